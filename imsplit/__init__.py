@@ -1,0 +1,49 @@
+"""Large-scale imaging as split feasibility and split equality problems.
+
+Names load on first use, so that the command line can start without the numerical stack.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_EXPORTS = {
+    "operators.geometry": ["FanBeam", "ParallelBeam"],
+    "operators.radon": ["Radon"],
+    "operators.blur": ["Blur"],
+    "operators.sampling": ["Downsample", "Subsample"],
+    "operators.warp": ["Warp"],
+    "sets.base": ["ConvexSet", "HalfSpace"],
+    "sets.box": ["Box", "MaxBall"],
+    "sets.balls": ["L1Ball", "L2Ball"],
+    "sets.kl": ["KLBall"],
+    "sets.implicit": ["FixedPoints", "LevelSet", "VariationalInequality"],
+    "sets.tv": ["TVBall", "TotalVariation"],
+    "sets.hessian": ["HessianBall", "HessianNorm"],
+    "sets.wavelet": ["WaveletBall"],
+    "problem": ["SplitEquality", "SplitFeasibility"],
+    "result": ["Result"],
+    "driver": ["solve"],
+    "tasks.ct": ["reconstruct"],
+    "tasks.restore": ["deblur", "denoise", "inpaint", "upscale"],
+    "tasks.register": ["register"],
+    "tasks.fuse": ["fuse"],
+}
+_HOME = {name: module for module, names in _EXPORTS.items() for name in names}
+_SUBMODULES = ("datasets", "methods")
+
+__all__ = sorted(_HOME)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f"{__name__}.{name}")
+    if name not in _HOME:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBMODULES, "__version__"]

@@ -1,0 +1,1 @@
+"""The command line. Modules here import the numerical stack only inside a command."""

@@ -1,0 +1,1 @@
+"""Matrix-free PyLops operators, scan geometries and their kernels."""

@@ -1,0 +1,1 @@
+"""Convex sets and the priors they are built from."""

@@ -1,0 +1,1 @@
+"""Imaging tasks: data in, a problem out, solved."""
