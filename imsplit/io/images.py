@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
+from imsplit.io.containers import Container, open_container
 from imsplit.io.dicom import read_dicom
-from imsplit.io.files import format_of, known_format, list_files, pickled, reading
+from imsplit.io.files import format_of, known_format, list_files
 from imsplit.io.photo import read_photo, write_photo
 from imsplit.io.picture import Picture, native, split_channels
+from imsplit.io.sources import is_list
 from imsplit.io.tiff import read_tiff, write_tiff
 
 _EXACT = (".npy", ".tif", ".tiff")
@@ -17,8 +19,11 @@ _PHOTOS = (".png", ".jpg", ".jpeg", ".pgm", ".ppm")
 
 
 def read_image(path: Path | str) -> Picture:
-    """Read a grey or colour image or a stack; a folder is read as the slices of a DICOM series."""
-    path = Path(path)
+    """Read a grey or colour image or a stack; a folder is read as the slices of a DICOM series.
+
+    One of several arrays in a MAT, HDF5 or .npz file is named as ``FILE:NAME``.
+    """
+    path, name = _split_name(Path(path))
     if path.is_dir():
         slices = [file for file in list_files(path) if file.stat().st_size and format_of(file) == "dicom"]
         if not slices:
@@ -31,15 +36,7 @@ def read_image(path: Path | str) -> Picture:
         return read_tiff(path)
     if format in ("png", "netpbm", "photo"):
         return read_photo(path, format)
-    with reading(path):
-        try:
-            values = np.load(path, allow_pickle=False)
-        except ValueError as error:
-            raise pickled(path) if "allow_pickle" in str(error) else error from None
-    if values.ndim < 2 or values.size == 0 or values.dtype.kind not in "buif":
-        raise ValueError(
-            f"{path} holds {values.dtype} of shape {values.shape}; give an image of real numbers"
-        )
+    values = _read_array(open_container(path, format), name)
     if _looks_coloured(values):
         return Picture(*split_channels(values), format=format)
     return Picture(native(values), format=format)
@@ -90,6 +87,21 @@ def write_image(
         write_tiff(path, pixels, pixels.shape, pixels.dtype, pixel_size=pixel_size, unit=unit, **layout)
     else:
         write_photo(path, pixels)
+
+
+def _split_name(path: Path) -> tuple[Path, str | None]:
+    file, _, name = str(path).rpartition(":")
+    return (Path(file), name.strip("/")) if not path.exists() and Path(file).is_file() else (path, None)
+
+
+def _read_array(container: Container, name: str | None) -> np.ndarray:
+    names = container.matching(".*", lambda source: len(source.shape) >= 2 and 0 not in source.shape)
+    if name is None:
+        names = [name for name in names if not is_list(container.arrays[name])] or names
+        name = container.choose(names, "the image", f"name one as {container.path}:NAME")
+    elif name not in container.arrays:
+        raise ValueError(f"{container.path} has no array {name!r}; name one of: {container.describe(names)}")
+    return container.real(name).whole()
 
 
 def _looks_coloured(values: np.ndarray) -> bool:
