@@ -1,0 +1,167 @@
+"""Scan geometries, as values."""
+
+import warnings
+from dataclasses import KW_ONLY, InitVar, dataclass, field, fields, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def positive_length(name: str, value: Any) -> float:
+    if not 0 < float(value) < np.inf:
+        raise ValueError(f"{name} is {value}; give a finite length above 0")
+    return float(value)
+
+
+def positive_count(name: str, value: Any) -> int:
+    if not (1 <= value < np.inf and value == int(value)):
+        raise ValueError(f"{name} is {value}; give a whole number from 1")
+    return int(value)
+
+
+def _angle_list(values: ArrayLike) -> np.ndarray:
+    angles = np.array(values, np.float64, ndmin=1)
+    if angles.size == 0 or angles.size != max(angles.shape):
+        raise ValueError(f"the angles have shape {angles.shape}; give a list with one angle for each view")
+    if not np.isfinite(angles).all():
+        raise ValueError("some angles are not finite; give every view an angle in degrees")
+    angles = angles.ravel()
+    angles.flags.writeable = False
+    return angles
+
+
+def _look_like_radians(angles: np.ndarray) -> bool:
+    """Several views within 2 pi, and not at the round values at which people set degrees."""
+    round_values = np.allclose(angles, np.round(angles * 20) / 20, rtol=0, atol=1e-5)
+    return angles.size > 3 and np.ptp(angles) > 0.5 and np.abs(angles).max() < 6.3 and not round_values
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """What every scan has: views at given angles, each on a straight row of bins."""
+
+    angles: np.ndarray
+    bins: int
+    center: float = field(default=None)  # type: ignore[arg-type]  # None is resolved at once
+    pitch: float = 1.0
+    _: KW_ONLY
+    # `dataclasses.replace` hands this on, so a doubt about the angles is raised once.
+    _derived: InitVar[bool] = False
+
+    def __post_init__(self, _derived: bool) -> None:
+        bins = positive_count("bins", self.bins)
+        center = (bins - 1) / 2 if self.center is None else float(self.center)
+        if not np.isfinite(center):
+            raise ValueError(f"center is {center}; give the column of the rotation axis, counted from 0")
+        pitch = positive_length("pitch", self.pitch)
+        vars(self).update(
+            angles=_angle_list(self.angles), bins=bins, center=center, pitch=pitch, _derived=True
+        )
+        if not _derived and _look_like_radians(self.angles):
+            warnings.warn(
+                f"the angles span only {np.ptp(self.angles):.3g} degrees; if they are radians, convert them",
+                stacklevel=3 + isinstance(self, FanBeam),
+            )
+
+    @property
+    def views(self) -> int:
+        return len(self.angles)
+
+    @property
+    def pixel_size(self) -> float:
+        """The width of a bin as seen at the axis, which is the default size of a pixel."""
+        return self.pitch
+
+    def __getitem__(self, index: Any) -> Self:
+        return replace(self, angles=self.angles[index])
+
+    def _key(self) -> tuple[Any, ...]:
+        return (type(self), tuple(self.angles), *(getattr(self, f.name) for f in fields(self)[1:]))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Geometry) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+
+@dataclass(frozen=True, eq=False)
+class ParallelBeam(Geometry):
+    """Parallel rays: at angle ``a``, the point ``(x, y)`` falls on ``center + (x cos a + y sin a) / pitch``.
+
+    ``x`` points right and ``y`` up from the image's centre, through which the axis goes. Indexing selects
+    views, and `dataclasses.replace` changes a field.
+
+    Parameters
+    ----------
+    angles : array_like
+        One for each view, in degrees, in any order.
+    bins : int
+        Number of detector columns.
+    center : float, optional
+        Column on which the axis falls, counted from 0. By default ``(bins - 1) / 2``.
+    pitch : float
+        Width of a bin, in the unit of length that attenuation is to refer to.
+
+    Examples
+    --------
+    >>> geometry = ParallelBeam(range(180), 64)
+    >>> geometry.center, geometry[::6].views
+    (31.5, 30)
+    """
+
+
+@dataclass(frozen=True, eq=False)
+class FanBeam(Geometry):
+    """Rays from a point source to a flat detector.
+
+    At angle ``a`` the source is at ``source_axis * (sin a, -cos a)`` and the detector runs along
+    ``(cos a, sin a)``. Indexing selects views, and `dataclasses.replace` changes a field.
+
+    Parameters
+    ----------
+    angles, bins, center, pitch
+        As for `ParallelBeam`. The pitch is measured on the detector.
+    source_axis, source_detector : float
+        Distances from the source to the axis and to the detector, in the unit of ``pitch``.
+
+    Examples
+    --------
+    >>> FanBeam(range(360), 64, source_axis=100, source_detector=200, pitch=0.5).pixel_size
+    0.25
+    """
+
+    _: KW_ONLY
+    source_axis: float
+    source_detector: float
+
+    def __post_init__(self, _derived: bool) -> None:
+        for name in ("source_axis", "source_detector"):
+            vars(self)[name] = positive_length(name, getattr(self, name))
+        if self.source_detector < self.source_axis:
+            raise ValueError(
+                f"the detector ({self.source_detector:g}) is nearer to the source than the axis is "
+                f"({self.source_axis:g}); measure both from the source, the axis first"
+            )
+        super().__post_init__(_derived)
+
+    @property
+    def pixel_size(self) -> float:
+        """The width of a bin as seen at the axis, which is the default size of a pixel."""
+        return self.pitch * self.source_axis / self.source_detector
+
+
+def angular_gaps(angles: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct angles modulo ``period`` in rising order, the gap after each, and which gaps are wedges.
+
+    A wedge is a range that the scan left out, as opposed to the step between two of its views.
+    """
+    distinct = np.unique(wrapped(angles, period))
+    gaps = np.diff(distinct, append=distinct[0] + period)
+    return distinct, gaps, gaps > max(10.0, 3 * gaps.mean())
+
+
+def wrapped(angles: np.ndarray, period: float) -> np.ndarray:
+    """Angles modulo ``period``, with those that differ only by rounding made equal."""
+    return np.round(angles % period, 6) % period
