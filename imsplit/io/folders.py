@@ -1,6 +1,5 @@
 """Finding the parts of a scan among image files."""
 
-import os
 import re
 import warnings
 from collections import defaultdict
@@ -17,6 +16,8 @@ from imsplit.io.pages import Pages
 from imsplit.io.sources import Loaded, Source
 
 _IMAGE_SUFFIXES = (".tif", ".tiff", ".png", ".pgm", ".jpg", ".jpeg", ".bmp")
+_MOMENT = "before|after|pre|post|start|end"
+_QUALIFIER = "images?|img|frames?|ref|current|avg|average|mean|median|ms|(?<=_)[a-z]"
 
 
 def folder_layout(paths: Sequence[Path], others: Sequence[Path], *, with_angles: bool) -> Layout:
@@ -70,11 +71,11 @@ def image_files(path: Path) -> list[Path]:
 
 
 def named(files: Sequence[Path], kind: str) -> list[Path]:
-    """The files whose names mark them as flats or darks. Words that all names share are the sample's."""
-    prefix = os.path.commonprefix([file.stem for file in files])  # noqa: RUF071 (by letter, on purpose)
-    shared = re.sub(r"[a-zA-Z]+$", "", prefix)
-    word = re.compile(rf"(?<![a-z])({REFERENCE_NAMES[kind]})(?![a-z])", re.IGNORECASE)
-    found = [file for file in files if word.search(file.stem.removeprefix(shared))]
+    """The files whose names mark them as flats or darks: "oak_dark_2" is one, "dark_oak_2" is not."""
+    words = {file: re.findall(r"i0(?!\d)|[a-z]+", file.stem.lower()) for file in files}
+    shared = set.intersection(*map(set, words.values()))  # the sample's name
+    mark = re.compile(rf"(^|_)({_MOMENT})?({REFERENCE_NAMES[kind]})(_?({_MOMENT}|{_QUALIFIER}))*$")
+    found = [file for file in files if mark.search("_".join(w for w in words[file] if w not in shared))]
     return found if len(found) < len(files) else []
 
 

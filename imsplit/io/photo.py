@@ -5,7 +5,7 @@ from pathlib import Path
 
 import imagecodecs
 import numpy as np
-from PIL import Image, ImageOps
+from PIL import ExifTags, Image, ImageOps
 
 from imsplit.io.files import reading
 from imsplit.io.picture import Picture, split_channels
@@ -35,7 +35,14 @@ def write_photo(path: Path, pixels: np.ndarray) -> None:
 
 
 def _decode_png(path: Path) -> np.ndarray:
-    return imagecodecs.png_decode(path.read_bytes())
+    data = path.read_bytes()
+    values = imagecodecs.png_decode(data)
+    if b"eXIf" not in data:
+        return values
+    with Image.open(path) as file:
+        orientation = file.getexif().get(ExifTags.Base.Orientation, 1)
+    values = values.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else values
+    return values[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
 
 
 def _decode_netpbm(path: Path) -> np.ndarray:

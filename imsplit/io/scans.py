@@ -136,6 +136,8 @@ def _axis_order(source: Source, axes: Sequence[str] | None, path: Path) -> tuple
 def _check_angles(angles: np.ndarray, views: int, source: Source, order: tuple[str, ...]) -> None:
     if not np.isfinite(angles).all():
         raise ValueError("some angles are not finite numbers; give them all with --angles")
+    if len(angles) > 1 and np.ptp(angles) == 0:
+        raise ValueError(f"every view has the angle {angles[0]:g}; give the right ones with --angles")
     if len(angles) == views:
         return
     mismatch = f"there are {len(angles)} angles for {views} views (the data's shape is {source.shape})"

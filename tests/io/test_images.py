@@ -1,0 +1,100 @@
+import imagecodecs
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+from imsplit.io.atomic import check_outputs, staged
+from imsplit.io.images import read_image, write_image
+from imsplit.io.picture import Picture
+
+
+def pixels(rng, shape, dtype):
+    return (rng.random(shape) * (1 if dtype == "float32" else np.iinfo(dtype).max)).astype(dtype)
+
+
+@pytest.mark.parametrize("channels", [(), (2,), (3,), (4,)])
+@pytest.mark.parametrize(
+    ("suffix", "dtype"),
+    [(".png", "uint8"), (".png", "uint16"), (".tif", "uint8"), (".tif", "uint16"), (".tif", "float32")],
+)
+def test_an_image_comes_back_in_its_type_with_its_alpha(tmp_path, rng, suffix, dtype, channels):
+    original = pixels(rng, (9, 7, *channels), dtype)
+    source, copy = tmp_path / f"in{suffix}", tmp_path / f"out{suffix}"
+    if suffix == ".png":
+        source.write_bytes(imagecodecs.png_encode(original))
+    else:
+        alpha = {"extrasamples": ["unassalpha"]} if channels in ((2,), (4,)) else {}
+        tifffile.imwrite(source, original, photometric="rgb" if channels > (2,) else "minisblack", **alpha)
+    picture = read_image(source)
+    assert picture.values.shape == ((9, 7, 3) if channels > (2,) else (9, 7))
+    write_image(copy, picture.values.astype(np.float32), like=picture)
+    written = imagecodecs.imread(copy)
+    assert written.dtype == dtype
+    np.testing.assert_array_equal(written, original)
+
+
+@pytest.mark.parametrize("slices", [2, 3, 4, 6])
+@pytest.mark.parametrize("suffix", [".tif", ".npy"])
+def test_a_stack_is_not_taken_for_colour(tmp_path, rng, slices, suffix):
+    stack = pixels(rng, (slices, 8, 9), "float32")
+    write_image(tmp_path / f"a{suffix}", stack)
+    picture = read_image(tmp_path / f"a{suffix}")
+    assert picture.channel_axis is None
+    np.testing.assert_array_equal(picture.values, stack)
+    with pytest.raises(ValueError, match="stack"):
+        write_image(tmp_path / "a.png", stack)
+
+
+@pytest.mark.parametrize("suffix", [".jpg", ".png"])
+@pytest.mark.parametrize(("orientation", "turns"), [(3, 2), (6, -1), (8, 1)])
+def test_a_photograph_is_turned_upright(tmp_path, suffix, orientation, turns):
+    stored = np.zeros((16, 32), np.uint8)
+    stored[:8, :8] = 255
+    exif = Image.Exif()
+    exif[0x0112] = orientation
+    Image.fromarray(stored).save(tmp_path / f"a{suffix}", exif=exif)
+    np.testing.assert_allclose(read_image(tmp_path / f"a{suffix}").values, np.rot90(stored, turns), atol=8)
+
+
+def test_tiny_floats_are_exact_in_tiff_and_visible_in_png(tmp_path, rng):
+    values = 1e-9 * pixels(rng, (8, 8), "float32")
+    write_image(tmp_path / "a.tif", values, pixel_size=0.25, unit="mm")
+    write_image(tmp_path / "a.png", values)
+    picture = read_image(tmp_path / "a.tif")
+    np.testing.assert_array_equal(picture.values, values)
+    assert (picture.pixel_size, picture.unit) == (0.25, "mm")
+    assert np.ptp(read_image(tmp_path / "a.png").values) == 255
+
+
+def test_overshoot_saturates_and_an_enlarged_image_has_smaller_pixels(tmp_path):
+    like = Picture(np.zeros((1, 1), np.uint8), pixel_size=2.0, unit="um", format="tiff")
+    write_image(tmp_path / "a.tif", np.array([[-3, 260], [0.6, 254.4]]), like=like)
+    picture = read_image(tmp_path / "a.tif")
+    assert (picture.values.tolist(), picture.pixel_size) == ([[0, 255], [1, 254]], 1)
+
+
+@pytest.mark.parametrize("suffix", [".png", ".jpg", ".tif", ".npy", ".pgm"])
+def test_a_truncated_image_is_refused(tmp_path, rng, suffix):
+    path = tmp_path / f"a{suffix}"
+    write_image(path, pixels(rng, (64, 64), "uint8"))
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    with pytest.raises(OSError, match="truncated"):
+        read_image(path)
+
+
+def test_an_output_never_replaces_an_input(tmp_path):
+    (tmp_path / "in.npy").write_bytes(b"data")
+    (tmp_path / "link.npy").symlink_to(tmp_path / "in.npy")
+    for source in (tmp_path / "in.npy", tmp_path):
+        with pytest.raises(ValueError, match="is the input"):
+            check_outputs([tmp_path / "link.npy"], [source])
+
+
+def test_outputs_are_written_all_or_none(tmp_path):
+    paths = [tmp_path / "a.npy", tmp_path / "b.json"]
+    paths[0].write_text("old")
+    with pytest.raises(OSError, match="full"), staged(paths) as drafts:
+        drafts[paths[0]].write_text("new")
+        raise OSError("full")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
