@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -17,30 +18,19 @@ _HIGHEST_ORDER = 12
 
 
 def find_axis(sinogram: np.ndarray, geometry: Geometry) -> float:
-    """The axis' column, from finite line integrals; the detector's middle, with a warning, if they can't tell.
-
-    The more precise of two estimates is taken: one from the views' moments, for parallel beams and an
-    object within the detector, and one from rays that were measured in both directions.
-    """
+    """The axis' column, from finite line integrals; the detector's middle, with a warning, if in doubt."""
     middle = (geometry.bins - 1) / 2
-    geometry = replace(geometry, center=middle)
-    shadow = find_shadow(sinogram)
-    estimates = [(middle, np.inf)]
-    arc = covered_arc(geometry.angles)
-    if arc >= _LEAST_ARC and (shadow.last >= shadow.first).any():
-        estimates.append(match_opposite_rays(sinogram, geometry))
-        if not isinstance(geometry, FanBeam):
-            estimates.append(_fit_moments(sinogram, geometry.angles, shadow))
-    center, error = min(estimates, key=lambda estimate: estimate[1])
-    if not (error < _USELESS and 0 < center < geometry.bins - 1):
+    center, error = estimate_axis(sinogram, geometry)
+    if error == np.inf:
         warnings.warn(
-            f"these views, over {arc:.0f} degrees, do not determine the rotation axis, so the detector's "
-            f"middle, column {middle:g}, is used; give the center if it lies elsewhere",
+            f"these views, over {covered_arc(geometry.angles):.0f} degrees, do not determine the rotation "
+            f"axis, so the detector's middle, column {middle:g}, is used; "
+            "give the center if it lies elsewhere",
             stacklevel=3,
         )
         return middle
     # A well-aligned scanner is likelier than an offset too small to be told from noise.
-    if abs(center - middle) <= min(3 * error, 0.2) + 0.02:
+    if abs(center - middle) <= max(min(3 * error, 0.2) + 0.02, 2 * error):
         center = middle
     if error > _TRUSTED:
         warnings.warn(
@@ -49,6 +39,28 @@ def find_axis(sinogram: np.ndarray, geometry: Geometry) -> float:
             stacklevel=3,
         )
     return center
+
+
+def estimate_axis(sinogram: np.ndarray, geometry: Geometry) -> tuple[float, float]:
+    """The axis' column and its standard error; the middle and infinity if the views cannot tell.
+
+    The more precise of two estimates is taken: one from the views' moments, for parallel beams and an
+    object within the detector, and one from rays that were measured in both directions.
+    """
+    middle = (geometry.bins - 1) / 2
+    geometry = replace(geometry, center=middle)
+    shadow = find_shadow(sinogram)
+    arc = covered_arc(geometry.angles)
+    if arc < _LEAST_ARC or not (shadow.last >= shadow.first).any():
+        return middle, np.inf
+    center, error = match_opposite_rays(sinogram, geometry)
+    if not isinstance(geometry, FanBeam):
+        if arc < 200:  # one pair of opposite views is too few to show all of the match's error
+            error *= 4
+        center, error = min(
+            (center, error), _fit_moments(sinogram, geometry.angles, shadow), key=itemgetter(1)
+        )
+    return (center, error) if error < _USELESS and 0 < center < geometry.bins - 1 else (middle, np.inf)
 
 
 def _fit_moments(sinogram: np.ndarray, angles: np.ndarray, shadow: Shadow) -> tuple[float, float]:

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from scipy import ndimage
 
-from imsplit.scan.filters import running_median, white_noise
+from imsplit.scan.filters import running_median, scatter, white_noise
 
 _SMOOTHING = 9  # bins
 
@@ -23,7 +23,7 @@ def mean_frame(frames: np.ndarray) -> np.ndarray:
 
 def open_beam_level(counts: np.ndarray) -> float:
     """The brightest level that many rays share, for finite counts of shape (view, bin)."""
-    smooth = ndimage.uniform_filter1d(running_median(counts, 5), min(_SMOOTHING, counts.shape[1] // 16 + 1))
+    smooth = ndimage.uniform_filter1d(running_median(counts, 9), min(_SMOOTHING, counts.shape[1] // 16 + 1))
     level = float(np.quantile(smooth, 0.99))
     bright = smooth > 0.9 * level
     if bright.sum() < 3:
@@ -35,7 +35,7 @@ def open_beam_level(counts: np.ndarray) -> float:
             break
         level = float(smooth[near].mean())
     borders = np.maximum(smooth[:, 0], smooth[:, -1])
-    if np.median(borders) < 0.98 * level - window or not _is_flat_at_an_end(smooth, window + 0.01 * level):
+    if np.median(borders) < 0.98 * level - window or not _is_flat_at_an_end(counts, level):
         warnings.warn(
             "neither end of the detector shows the open beam, so the brightest rays stand in for it "
             "and attenuation may come out too low; give flats",
@@ -46,10 +46,11 @@ def open_beam_level(counts: np.ndarray) -> float:
     return float(counts[near].mean()) if near.any() else level
 
 
-def _is_flat_at_an_end(smooth: np.ndarray, tolerance: float) -> bool:
-    inward = min(max(smooth.shape[1] // 50, 1), smooth.shape[1] - 1)
-    drops = smooth[:, [0, -1]] - smooth[:, [inward, -1 - inward]]
-    return bool(np.median(drops.min(axis=1)) <= tolerance)
+def _is_flat_at_an_end(counts: np.ndarray, level: float) -> bool:
+    inward = min(max(counts.shape[1] // 50, 1), counts.shape[1] - 1)
+    drops = counts[:, [0, -1]] - counts[:, [inward, -1 - inward]]
+    doubt = 4 * scatter(drops, axis=0) / np.sqrt(len(counts))
+    return bool((np.median(drops, axis=0) <= 0.01 * level + doubt).any())
 
 
 def poisson_weights(line_integrals: np.ndarray, beam: np.ndarray) -> np.ndarray:

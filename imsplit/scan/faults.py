@@ -7,6 +7,7 @@ from imsplit.scan.filters import running_median, scatter
 
 # A small feature this many bins from the axis stays in one column for most of a half turn.
 _AXIS_REACH = 4
+MANY_BINS = 100  # with fewer, an object's own detail is as fine as a detector's faults are
 
 
 def peak_of(sinogram: np.ndarray) -> float:
@@ -30,22 +31,28 @@ def stuck_columns(sinogram: np.ndarray, peak: float) -> np.ndarray:
     return stuck
 
 
-def erratic_columns(sinogram: np.ndarray, peak: float, center: float | None) -> np.ndarray:
-    """Columns that stand out from their neighbours, in many views, by much more than the local slope."""
-    excess = np.quantile(np.abs(sinogram - running_median(sinogram, 5)), 0.75, axis=0)
+def erratic_columns(sinogram: np.ndarray, peak: float, center: float) -> np.ndarray:
+    """Columns that flicker or respond unlike their neighbours, so that no single offset corrects them."""
+    excess = np.abs(sinogram - running_median(sinogram, 5))
+    usual = np.quantile(excess, 0.75, axis=0)
     steps = np.quantile(np.abs(np.diff(sinogram, append=sinogram[:, -2:-1])), 0.75, axis=0)
-    erratic = excess > 3 * running_median(steps, 15) + 0.01 * peak
-    return erratic & ~is_concentric(excess, center, _AXIS_REACH)
+    often = (usual > 3 * running_median(steps, 15) + 0.01 * peak) & (sinogram.shape[1] >= MANY_BINS)
+
+    # An outline lingers in one column as it turns back, but it has crossed the columns before that one.
+    size = np.sqrt(np.mean(excess**2, axis=0))
+    nearby = ndimage.maximum_filter(size, footprint=np.abs(np.arange(-8, 9)) > 1, mode="constant")
+    wild_views = np.count_nonzero(excess > 4 * nearby + 0.02 * peak, axis=0)
+    at_times = (size > 4 * nearby) & (wild_views >= max(8, len(sinogram) / 30))
+    at_times[[0, 1, -2, -1]] = False  # a shadow that slopes to the end looks the same there
+    return (often | at_times) & ~is_concentric(size - running_median(size, 9), center, _AXIS_REACH)
 
 
-def is_concentric(profile: np.ndarray, center: float | None, reach: float) -> np.ndarray:
+def is_concentric(profile: np.ndarray, center: float, reach: float) -> np.ndarray:
     """Where a feature of a profile could belong to the object.
 
     Only what is round and centred on the axis stays in the same columns while the object turns, and it
     shows on both sides of the axis.
     """
-    if center is None:
-        return np.zeros(profile.size, bool)
     bins = np.arange(profile.size)
     mirrors = np.rint(2 * center - bins).astype(int) + np.arange(-1, 2)[:, None]
     echo = np.where((mirrors >= 0) & (mirrors < profile.size), profile.take(mirrors, mode="clip"), 0)

@@ -38,6 +38,6 @@ def fill_gaps(sinogram: np.ndarray, valid: np.ndarray) -> np.ndarray:
     if usable.any():
         views = np.flatnonzero(usable)
         for view in np.flatnonzero(~usable):
-            after = np.searchsorted(views, view)
+            after = int(np.searchsorted(views, view))
             filled[view] = (filled[views[max(after - 1, 0)]] + filled[views[min(after, views.size - 1)]]) / 2
     return filled

@@ -62,8 +62,8 @@ class _Turn:
 
     def angles_seen_twice(self, tilts: np.ndarray) -> np.ndarray:
         """A few angles at which some rays are known in both directions."""
-        knots = self._knots[:-1]
-        angles = np.unique(wrapped(np.concatenate([knots, knots + np.diff(self._knots) / 2]), 180))
+        knots = np.unique(wrapped(self._knots, 180))
+        angles = knots + np.diff(knots, append=knots[0] + 180) / 2
         probes = np.linspace(0, tilts.size - 1, 9).astype(int)
         front = self._interpolate(angles[:, None] + tilts[probes], probes)
         back = self._interpolate(angles[:, None] + 180 - tilts[probes], probes)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from imsplit.operators.geometry import Geometry
-from imsplit.scan.axis import find_axis
+from imsplit.scan.axis import estimate_axis, find_axis
 from imsplit.scan.counts import mean_frame, open_beam_level, poisson_weights
 from imsplit.scan.faults import erratic_columns, outlying_rays, peak_of, stuck_columns
 from imsplit.scan.filters import fill_gaps
@@ -76,8 +76,12 @@ def calibrate(
     if not slices:
         _refuse_unusable(counts)
     if center is None:
+        # Stripes are told from concentric detail by the axis, so a first estimate must do with them in.
         for one in slices:
-            one.repair(calibration.arc, center=None)
+            one.repair(arc=0, center=calibration.center)
+        rough, _ = estimate_axis(np.mean([one.sinogram for one in slices], axis=0), geometry)
+        for one in slices:
+            one.repair(calibration.arc, rough)
         center = find_axis(np.mean([one.sinogram for one in slices], axis=0), geometry)
     return replace(calibration, center=float(center))
 
@@ -101,7 +105,7 @@ def prepare(
         one.repair(calibration.arc, calibration.center)
         sinograms[:, index], weights[:, index] = one.sinogram, one.weights()
         left_out += one.left_out
-        stripes += np.count_nonzero(one.offsets)
+        stripes += int(np.count_nonzero(one.offsets))
     return Prepared(sinograms, weights if calibration.counts or left_out else None, dict(left_out), stripes)
 
 
@@ -123,7 +127,7 @@ class _Slice:
             signal = -np.log(np.divide(signal, beam, out=np.ones_like(signal), where=self.valid))
         self.sinogram = fill_gaps(signal, self.valid).astype(np.float32)
 
-    def repair(self, arc: float, center: float | None) -> None:
+    def repair(self, arc: float, center: float) -> None:
         views, bins = self.sinogram.shape
         if views < 3 or bins < _LEAST_BINS or (peak := peak_of(self.sinogram)) == 0:
             return
@@ -183,5 +187,7 @@ def _open_beam(raw: np.ndarray, flats: np.ndarray | None, darks: np.ndarray | No
 
 def _refuse_unusable(counts: bool) -> None:
     if counts:
-        raise ValueError("no ray has finite counts and a flat above the dark level; check the flats and darks")
+        raise ValueError(
+            "no ray has finite counts and a flat above the dark level; check the flats and darks"
+        )
     raise ValueError("every ray of the scan is NaN or infinite; check the file and the dataset")

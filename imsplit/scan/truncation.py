@@ -55,7 +55,9 @@ def _finite(sinogram: np.ndarray, weights: np.ndarray | None, views: np.ndarray)
     return fill_gaps(sinogram[views], valid if weights is None else valid & (weights[views] > 0))
 
 
-def _is_dense_beyond(sample: np.ndarray, shadow: Shadow, geometry: Geometry, limits: np.ndarray) -> np.ndarray:
+def _is_dense_beyond(
+    sample: np.ndarray, shadow: Shadow, geometry: Geometry, limits: np.ndarray
+) -> np.ndarray:
     """For each view and side, whether two neighbouring rays past the limit are clearly attenuated."""
     level = shadow.background + _CLEARLY * shadow.peak + 4 * shadow.noise
     dense = np.minimum(sample[:, 1:], sample[:, :-1]) > level
