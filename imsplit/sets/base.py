@@ -1,0 +1,154 @@
+"""What every convex set offers, and the half-space that the others are approximated by."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from imsplit.operators.vectors import as_float, distance, dot, norm
+
+
+class ConvexSet:
+    """A closed convex set of arrays. To define one, subclass it and write ``project``.
+
+    Examples
+    --------
+    >>> class ZeroMean(ConvexSet):
+    ...     def project(self, x):
+    ...         return x - x.mean()
+    >>> np.array([1.0, -1.0]) in ZeroMean()
+    True
+    """
+
+    name: str | None = None  # what results call it, instead of its class
+    shape: tuple[int, ...] | None = None  # the shape of its points, where its own data fix that
+    _dtype: np.dtype | None = None  # the precision of those data
+    _closed_form = True  # False: `project` iterates, so methods prefer `halfspace`
+
+    def project(self, x: np.ndarray) -> np.ndarray:
+        """The point of the set nearest to ``x``."""
+        raise NotImplementedError
+
+    def halfspace(self, x: np.ndarray) -> "HalfSpace":
+        """A half-space that contains the set, and leaves ``x`` out if the set does."""
+        nearest = self.project(x)
+        return HalfSpace._through(x - nearest, nearest)
+
+    def violation(self, x: ArrayLike) -> float:
+        """By how much ``x`` misses the set, relative to the scale of the data; 0 for a member."""
+        return relative(*self._miss(as_float(x)))
+
+    def __contains__(self, x: ArrayLike) -> bool:
+        point = as_float(x)
+        return self.violation(point) <= math.sqrt(np.finfo(point.dtype).eps)
+
+    def _projector(self) -> Callable[[np.ndarray], np.ndarray]:
+        """A projection for a run of nearby points, which may be rough at first and improve as it goes."""
+        return self.project
+
+    def _miss(self, x: np.ndarray) -> tuple[float, float]:
+        """How far ``x`` is outside, and the scale to judge that by."""
+        nearest = self.project(x)
+        return distance(x, nearest), max(norm(x), norm(nearest))
+
+    def _support(self, direction: np.ndarray) -> float:
+        """An upper bound on ``<direction, z>`` over the set."""
+        return math.inf
+
+    def _bounded_part(self, direction: np.ndarray) -> np.ndarray:
+        """As much of ``direction`` as ``_support`` is finite for."""
+        return direction if math.isfinite(self._support(direction)) else np.zeros_like(direction)
+
+    def _keep(self, values: ArrayLike, what: str) -> np.ndarray:
+        """``values`` as an array of this set: a scalar, or shaped like its points."""
+        array = as_float(values)
+        if np.isnan(array).any():
+            raise ValueError(
+                f"{type(self).__name__} has NaN in its {what}; replace or leave out those values"
+            )
+        if array.ndim == 0:
+            return as_float(values + 0.0)  # type: ignore[operator]
+        if self.shape not in (None, array.shape):
+            raise ValueError(
+                f"{type(self).__name__} has {what} of shape {array.shape} beside data of shape {self.shape}; "
+                "give a scalar or an array of that shape"
+            )
+        self.shape = array.shape
+        if self._dtype is None and np.asarray(values).dtype.kind in "fc":
+            self._dtype = np.finfo(array.dtype).dtype
+        return array
+
+
+def relative(excess: float, scale: float) -> float:
+    if excess <= 0:
+        return 0.0
+    return excess / scale if scale > 0 else 1.0
+
+
+def like(array: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """A set's own ``array`` in the shape and precision of the point ``x``."""
+    precision = np.finfo(x.dtype).dtype
+    array = array.astype(np.result_type(precision, 1j) if array.dtype.kind == "c" else precision, copy=False)
+    if array.ndim == 0 or array.shape == x.shape:
+        return array
+    if array.size != x.size or min(array.ndim, x.ndim) > 1:
+        raise ValueError(f"the set holds arrays of shape {array.shape}, not {x.shape}; reshape the point")
+    return array.reshape(x.shape)
+
+
+def checked_radius(radius: float) -> float:
+    if np.ndim(radius) != 0 or not 0 <= radius < math.inf:
+        raise ValueError(f"the radius is {radius}; give one finite number, 0 or more")
+    return float(radius)
+
+
+class HalfSpace(ConvexSet):
+    """The arrays with ``<normal, x> <= offset``.
+
+    Examples
+    --------
+    >>> HalfSpace([1.0, 1.0], 1.0).project(np.array([2.0, 1.0]))
+    array([1., 0.])
+    """
+
+    def __init__(self, normal: ArrayLike, offset: float, *, name: str | None = None) -> None:
+        self.normal, self.offset, self.name = self._keep(normal, "normal"), float(offset), name
+        if self.normal.ndim == 0 or not math.isfinite(norm(self.normal) + self.offset):
+            raise ValueError(
+                "HalfSpace has a scalar or infinite normal or offset; give a finite array and a number"
+            )
+        if self.offset < 0 and not self.normal.any():
+            raise ValueError("HalfSpace with a zero normal and a negative offset is empty; check the normal")
+
+    @classmethod
+    def _through(cls, normal: np.ndarray, point: np.ndarray, excess: float = 0.0) -> "HalfSpace":
+        """``excess + <normal, x - point> <= 0``, unchecked since methods build one at every step."""
+        halfspace = cls.__new__(cls)
+        halfspace.normal, halfspace.offset = normal, dot(normal, point) - excess
+        return halfspace
+
+    def project(self, x: np.ndarray) -> np.ndarray:
+        x = as_float(x)
+        normal = like(self.normal, x)
+        excess = dot(normal, x) - self.offset
+        squared_length = dot(normal, normal) if excess > 0 else 0.0
+        return x - excess / squared_length * normal if squared_length > 0 else x
+
+    def halfspace(self, x: np.ndarray) -> "HalfSpace":
+        return self
+
+    def _miss(self, x: np.ndarray) -> tuple[float, float]:
+        normal = like(self.normal, x)
+        terms = dot(np.abs(normal), np.abs(x))
+        return dot(normal, x) - self.offset, max(abs(self.offset), terms)
+
+    def _support(self, direction: np.ndarray) -> float:
+        along = self._bounded_part(direction)
+        if distance(along, direction) > 100 * np.finfo(direction.dtype).eps * norm(direction):
+            return math.inf
+        return self.offset * relative(norm(along), norm(self.normal))
+
+    def _bounded_part(self, direction: np.ndarray) -> np.ndarray:
+        normal = like(self.normal, direction)
+        return relative(dot(normal, direction), dot(normal, normal)) * normal

@@ -1,0 +1,130 @@
+"""Priors ``R(x) = sum of the magnitudes of D x``, as objectives and as balls."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from imsplit.operators.vectors import as_float, distance, dot
+from imsplit.sets.balls import shrink_groups
+from imsplit.sets.base import ConvexSet, HalfSpace, checked_radius
+from imsplit.sets.box import Box
+
+_MOST_PROJECTION_STEPS = 20_000
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    """What `Prior._smooth` returns."""
+
+    image: np.ndarray
+    dual: np.ndarray  # the warm start for the next call
+    value: float  # the prior at `image`
+
+
+class Prior:
+    """A measure of roughness. Subclasses give ``D``, its adjoint, its magnitudes and its squared norm."""
+
+    def _apply(self, x: np.ndarray) -> np.ndarray:
+        """``D x``, with the components along a new first axis."""
+        raise NotImplementedError
+
+    def _adjoint(self, field: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _magnitudes(self, field: np.ndarray) -> np.ndarray:
+        """The length of each group of ``field``, shaped to broadcast against it."""
+        raise NotImplementedError
+
+    def _squared_norm(self, shape: tuple[int, ...]) -> float:
+        """An upper bound on ``|D| ** 2``."""
+        raise NotImplementedError
+
+    def _flat_part(self, x: np.ndarray) -> np.ndarray | float:
+        """An image near ``x`` at which the prior is 0."""
+        return float(x.mean(dtype=np.float64))
+
+    def __call__(self, x: ArrayLike) -> float:
+        return float(self._magnitudes(self._apply(as_float(x))).sum(dtype=np.float64))
+
+    def _subgradient(self, x: np.ndarray) -> np.ndarray:
+        field = self._apply(x)
+        magnitudes = self._magnitudes(field)
+        return self._adjoint(field / np.where(magnitudes > 0, magnitudes, 1))
+
+    def _smooth(
+        self, rough: np.ndarray, weight: float, box: Box, dual: np.ndarray | None, steps: int
+    ) -> Smoothed:
+        """Approach the minimiser over ``box`` of ``weight R(x) + |x - rough| ** 2 / 2``.
+
+        Takes ``steps`` projected gradient steps on the dual, from ``dual`` (None: zero), whose magnitudes
+        are at most 1 whatever the weight. No argument is changed.
+        """
+        rate = 1 / (weight * self._squared_norm(rough.shape))
+        dual = np.zeros_like(self._apply(rough)) if dual is None else dual
+        for _ in range(steps):
+            dual = dual + rate * self._apply(box.project(rough - weight * self._adjoint(dual)))
+            dual /= np.maximum(self._magnitudes(dual), 1)
+        image = box.project(rough - weight * self._adjoint(dual))
+        return Smoothed(image, dual, self(image))
+
+
+class FieldBall(ConvexSet):
+    """The fields whose magnitudes sum to at most ``radius``: a prior's ball, seen after its ``D``."""
+
+    def __init__(self, prior: Prior, radius: float) -> None:
+        self.prior, self.radius = prior, radius
+
+    def project(self, x: np.ndarray) -> np.ndarray:
+        return shrink_groups(x, self.prior._magnitudes(x), self.radius)
+
+    def _support(self, direction: np.ndarray) -> float:
+        return self.radius * float(self.prior._magnitudes(direction).max())
+
+
+class PriorBall(ConvexSet):
+    """The images with ``prior(x) <= radius``."""
+
+    _closed_form = False
+
+    def __init__(self, prior: Prior, radius: float, *, name: str | None = None) -> None:
+        self.prior, self.radius, self.name = prior, checked_radius(radius), name
+
+    def halfspace(self, x: np.ndarray) -> HalfSpace:
+        x = as_float(x)
+        slope = self.prior._subgradient(x)
+        return HalfSpace._through(slope, x, dot(slope, x) - self.radius)
+
+    def _miss(self, x: np.ndarray) -> tuple[float, float]:
+        return self.prior(x) - self.radius, self.radius or 0.01 * float(np.abs(x).sum(dtype=np.float64))
+
+    def project(self, x: np.ndarray) -> np.ndarray:
+        """The nearest image, by accelerated ascent on the dual until the duality gap closes."""
+        x, prior = as_float(x), self.prior
+        if prior(x) <= self.radius:
+            return x
+        flat = prior._flat_part(x)
+        target, fields = x - flat, FieldBall(prior, self.radius)
+        step = 1 / prior._squared_norm(x.shape)
+        tolerance = max(1e-9, 100 * float(np.finfo(x.dtype).eps))
+        dual = ahead = np.zeros_like(prior._apply(x))
+        pace = 1.0
+        for iteration in range(_MOST_PROJECTION_STEPS):
+            moved = ahead / step + prior._apply(target - prior._adjoint(ahead))
+            dual, change = (new := step * (moved - fields.project(moved))), new - dual
+            pace = 1.0 if dot(ahead - dual, change) > 0 else pace  # restart when momentum turns uphill
+            pace, before = (1 + math.sqrt(1 + 4 * pace**2)) / 2, pace
+            ahead = dual + (before - 1) / pace * change
+            if iteration % 20 == 0:
+                push = prior._adjoint(dual)
+                member = self._shrunk(target - push)
+                squared = distance(member, target) ** 2
+                lower_bound = 2 * dot(push, target) - dot(push, push) - 2 * fields._support(dual)
+                if squared - lower_bound <= tolerance * squared:
+                    break
+        return member + flat
+
+    def _shrunk(self, x: np.ndarray) -> np.ndarray:
+        value = self.prior(x)
+        return x * (self.radius / value) if value > self.radius else x
