@@ -1,0 +1,104 @@
+"""Measuring what holds at a point, and deciding when a run is over."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+from imsplit.methods.certificate import Certificate, Probe, probe
+from imsplit.methods.model import Model, Point, State
+from imsplit.operators.vectors import distance, norm
+from imsplit.problem import COUPLING
+from imsplit.result import Status
+from imsplit.sets.base import relative
+
+# Where the solution is zero, scales vanish with the violations. They stop at this share of their first size.
+_LEAST_SCALE = 1e-3
+_FIRST_CHECK, _FIRST_STALL = 32, 512
+
+
+class Gauge:
+    """Violations of the true constraints, from the products that a method's points already hold."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        starts = [side.start for side in model.sides]
+        self._floors = {name: _LEAST_SCALE * scale for name, (_, scale) in self._misses(starts).items()}
+
+    def violations(self, points: Sequence[Point]) -> dict[str, float]:
+        return {
+            name: math.nan if math.isnan(excess + scale) else relative(excess, max(scale, self._floors[name]))
+            for name, (excess, scale) in self._misses(points).items()
+        }
+
+    def objective(self, state: State) -> float | None:
+        pairs = [(side.objective, point) for side, point in zip(self.model.sides, state.points, strict=True)]
+        if not any(prior for prior, _ in pairs):
+            return None
+        if state.objective is not None:
+            return state.objective
+        return sum(prior(point.array) for prior, point in pairs if prior)
+
+    def _misses(self, points: Sequence[Point]) -> dict[str, tuple[float, float]]:
+        pairs = list(zip(self.model.sides, points, strict=True))
+        misses = {
+            one.name: one.set._miss(point.under(one.operator))
+            for side, point in pairs
+            for one in side.constraints
+        }
+        if len(pairs) == 2:
+            left, right = (point.under(side.coupling) for side, point in pairs)
+            misses[COUPLING] = distance(left, right), max(norm(left), norm(right))
+        return misses
+
+
+class Judge:
+    """The stopping rules, the same for every method."""
+
+    def __init__(self, gauge: Gauge, tol: float) -> None:
+        self.gauge, self.tol = gauge, tol
+        self.certificate: Certificate | None = None
+        self._worst: list[float] = []
+        self._objectives: list[float] = []
+        self._highest = 0.0
+        self._probe: Iterator[Probe] | None = None
+        self._solvable = False
+
+    def verdict(self, state: State, worst: float, objective: float | None, *, last: bool) -> Status | None:
+        self._worst.append(worst)
+        if objective is not None:
+            self._objectives.append(objective)
+            self._highest = max(self._highest, objective)
+        if worst <= self.tol and state.unrest <= self.tol and self._settled():
+            return "converged"
+        count = len(self._worst)
+        if count >= _FIRST_CHECK and (last or count.bit_count() == 1) and self.tol > 0 and not self._solvable:
+            return self._diagnosis(state, count, last)
+        return None
+
+    def _settled(self) -> bool:
+        if not self._objectives:
+            return True
+        span = max(5, len(self._objectives) // 5)
+        recent = self._objectives[-span - 1 :]
+        scale = max(recent[-1], _LEAST_SCALE * self._highest)
+        return len(recent) > span and max(recent) - min(recent) <= self.tol * scale
+
+    def _gain(self, count: int) -> float:
+        """The share by which the worst violation fell during the second half of the first ``count`` steps."""
+        early, late = min(self._worst[count // 4 : count // 2]), min(self._worst[count // 2 : count])
+        return 1.0 if min(early, late) <= self.tol else 1 - late / early
+
+    def _diagnosis(self, state: State, count: int, last: bool) -> Status | None:
+        gain = self._gain(count)
+        if gain > (0.02 if count < _FIRST_STALL // 2 else 0.1):
+            return None
+        self._probe = self._probe or probe(self.gauge.model, state.points)
+        for found in islice(self._probe, count // 4):
+            if found.certificate:
+                self.certificate = found.certificate
+                return "infeasible"
+            if max(self.gauge.violations(found.points).values()) <= self.tol:
+                self._solvable = True  # so the method is merely slow
+                return None
+        stuck = gain < 0.01 and self._gain(count // 2) < 0.01
+        return "stalled" if (last and gain < 0.01) or (stuck and count >= _FIRST_STALL) else None
