@@ -1,4 +1,4 @@
 from imsplit.cli.main import main
 
 if __name__ == "__main__":
-    main(prog_name="imsplit")
+    raise SystemExit(main())

@@ -1,0 +1,159 @@
+"""CT: the non-negative image of least total variation that explains a sinogram."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from imsplit.driver import Callback
+from imsplit.methods.auto import Auto
+from imsplit.methods.model import Method
+from imsplit.operators.fbp import fbp
+from imsplit.operators.geometry import Geometry
+from imsplit.operators.memory import require_memory
+from imsplit.operators.radon import Radon, image_grid
+from imsplit.result import Result
+from imsplit.sets.box import Box
+from imsplit.sets.tv import TotalVariation
+from imsplit.tasks.rays import Rays, data_ball, measured_rays
+from imsplit.tasks.solver import TaskSolver, with_settings
+
+TOLERANCE = 3e-3
+TUNED = Auto()
+_IMAGE_COPIES, _SINOGRAM_COPIES = 16, 14  # held at once while solving
+
+
+def reconstruct(
+    sinogram: ArrayLike,
+    geometry: Geometry,
+    shape: Sequence[int] | None = None,
+    *,
+    pixel_size: float | None = None,
+    weights: ArrayLike | None = None,
+    noise: float | None = None,
+    tv_radius: float | None = None,
+    method: str | Method = "auto",
+    accelerate: bool = False,
+    max_iterations: int | None = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+    dtype: DTypeLike = np.float32,
+) -> Result:
+    """Reconstruct an image from line integrals.
+
+    Finds the ``x >= 0`` of least total variation with ``|Radon x - sinogram| <= radius``. The radius follows
+    from the data and covers both noise and model error.
+
+    Parameters
+    ----------
+    sinogram : array_like
+        (view, bin), or (view, slice, bin) for a volume with total variation across its slices. Rays that
+        are NaN or infinite are left out.
+    geometry : ParallelBeam or FanBeam
+    shape : (rows, columns), optional
+        By default bins by bins. An object that is larger is solved for on a larger grid, and cropped.
+    pixel_size : float, optional
+        In the unit of the geometry's pitch; by default a bin's width at the axis.
+    weights : array_like, optional
+        Each ray's inverse variance, up to a common factor; 0 leaves it out.
+    noise : float, optional
+        The standard deviation of a ray of weight 1. Sets the radius to ``noise * sqrt(rays)``, which is
+        widened, with a warning, if no plausible image comes that close.
+    tv_radius : float, optional
+        Keep the total variation below this instead of minimising it.
+    method : str or Method
+        As for `solve`, or ``"fbp"`` for filtered back-projection.
+    accelerate, max_iterations, callback, progress, dtype
+        As for `solve`.
+
+    Returns
+    -------
+    Result
+        ``x`` is attenuation per unit length; ``settings`` has the ``noise`` and ``radius`` used.
+
+    Examples
+    --------
+    >>> import imsplit as im
+    >>> geometry = im.ParallelBeam(range(0, 180, 6), 92)
+    >>> result = reconstruct(im.datasets.phantom_sinogram(geometry, 64), geometry, (64, 64))
+    >>> result.status, result.x.shape
+    ('converged', (64, 64))
+    """
+    solver = (
+        None
+        if method == "fbp"
+        else TaskSolver(method, accelerate, max_iterations, callback, progress, tv_radius)
+    )
+    rays = measured_rays(sinogram, geometry, weights, dtype)
+    return reconstruct_rays(rays, shape, pixel_size, solver, noise=noise)
+
+
+def reconstruct_rays(
+    rays: Rays,
+    shape: Sequence[int] | None,
+    pixel_size: float | None,
+    solver: TaskSolver | None,
+    *,
+    noise: float | None = None,
+    grid: Sequence[int] | None = None,
+) -> Result:
+    """`reconstruct` after its checks; no ``solver`` means FBP. ``grid`` holds the shape that is solved on."""
+    dims, pixel = image_grid(rays.geometry, shape, pixel_size)
+    wanted = dims[-2], dims[-1]
+    _require_room(rays, wanted)
+    if solver is None:
+        return _back_projected(rays, wanted, pixel)
+    rows, columns = grid or rays.covering_grid(wanted, pixel)
+    if grid is None and (rows, columns) != wanted:
+        warnings.warn(
+            f"the object is wider than the detector or the image; solving on {rows} x {columns} and cropping",
+            stacklevel=3,
+        )
+    _require_room(rays, (rows, columns))
+    A = Radon(rays.geometry, (*rays.slices, rows, columns), pixel_size=pixel, dtype=rays.values.dtype)
+    ball = data_ball(rays, pixel, noise)
+
+    def cropped(result: Result) -> Result:
+        top, left = (rows - wanted[0]) // 2, (columns - wanted[1]) // 2
+        return replace(result, x=result.x[..., top : top + wanted[0], left : left + wanted[1]])
+
+    if (callback := solver.callback) is not None:
+        solver = replace(solver, callback=lambda now: callback(cropped(now)))
+    result = solver.least([Box(0, name="non-negative"), (A, ball)], TotalVariation(), TUNED, tol=TOLERANCE)
+    chosen = ball_settings(ball, rays, noise)
+    result = with_settings(cropped(result), **chosen, pixel_size=pixel, shape=wanted, grid=(rows, columns))
+    return replace(result, x=np.ascontiguousarray(result.x))
+
+
+def ball_settings(ball: Any, rays: Rays, noise: float | None) -> dict[str, Any]:
+    """What a report says about the data ball once it has settled."""
+    misfit = ball.radius / math.sqrt(rays.count)
+    widened = noise is not None and ball.radius > ball.least_radius * (1 + TOLERANCE)
+    if widened:
+        warnings.warn(
+            f"no plausible image fits the data to the noise level {noise:.3g}; widened it to {misfit:.3g}",
+            stacklevel=4,
+        )
+    level = rays.noise if noise is None else noise
+    return {"noise": level, "misfit": misfit, "radius": ball.radius, "widened": widened, "rays": rays.count}
+
+
+def _require_room(rays: Rays, shape: tuple[int, int]) -> None:
+    elements = _IMAGE_COPIES * math.prod((*rays.slices, *shape)) + _SINOGRAM_COPIES * rays.values.size
+    what = f"an image of {' x '.join(map(str, (*rays.slices, *shape)))}"
+    require_memory(elements * rays.values.itemsize, what, "choose a smaller size")
+
+
+def _back_projected(rays: Rays, shape: tuple[int, int], pixel: float) -> Result:
+    planes = [fbp(plane, rays.geometry, shape, pixel_size=pixel) for plane, _ in rays.planes(filled=True)]
+    return Result(
+        x=np.stack(planes) if rays.slices else planes[0],
+        status="converged",
+        message="filtered back-projection is direct, and enforces no constraint",
+        operator_calls=1,
+        settings={"method": "fbp", "noise": rays.noise, "pixel_size": pixel, "shape": shape, "grid": shape},
+    )

@@ -1,0 +1,93 @@
+"""How a task hands its problem to the method that the user chose."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from imsplit.driver import Callback, solve
+from imsplit.methods.auto import Auto
+from imsplit.methods.catalogue import find_method
+from imsplit.methods.model import Method
+from imsplit.problem import SplitEquality, SplitFeasibility
+from imsplit.result import Result
+from imsplit.sets.base import checked_radius
+from imsplit.sets.elastic import ElasticBall
+from imsplit.sets.prior import Prior, PriorBall
+
+# Over the least value of the prior: a ball that only touches the others is met too slowly.
+_RADIUS_MARGIN = 1.05
+
+
+@dataclass(frozen=True)
+class TaskSolver:
+    """The options that every task takes."""
+
+    method: str | Method = "auto"
+    accelerate: bool = False
+    max_iterations: int | None = None
+    callback: Callback | None = None
+    progress: bool = False
+    tv_radius: float | None = None
+
+    def __post_init__(self) -> None:
+        find_method(self.method)
+        if self.tv_radius is not None:
+            checked_radius(self.tv_radius)
+
+    @property
+    def is_auto(self) -> bool:
+        return isinstance(find_method(self.method), Auto)
+
+    def run(self, problem: SplitFeasibility | SplitEquality, tuned: Auto, **options: Any) -> Result:
+        """Solve with the user's method, which for `auto` is the task's ``tuned`` one."""
+        return solve(
+            problem,
+            tuned if self.is_auto else self.method,
+            accelerate=self.accelerate,
+            max_iterations=1000 if self.max_iterations is None else self.max_iterations,
+            callback=self.callback,
+            progress=self.progress,
+            **options,
+        )
+
+    def least(
+        self,
+        constraints: Sequence[Any],
+        prior: Prior,
+        tuned: Auto,
+        *,
+        shape: tuple[int, ...] | None = None,
+        **options: Any,
+    ) -> Result:
+        """The point of least ``prior`` that meets the constraints. ``options`` go to `solve`.
+
+        A method that only finds feasible points gets the prior as a ball instead. A pilot run of `auto`
+        chooses that ball's radius, and settles that of any elastic ball; its image is not used.
+        """
+        problem = SplitFeasibility(constraints, shape=shape)
+        if self.is_auto and self.tv_radius is None:
+            return self.run(problem, tuned, minimize=prior, **options)
+        pilot = TaskSolver(progress=self.progress).run(problem, tuned, minimize=prior, **options)
+        if pilot.status == "interrupted":
+            return pilot
+        for constraint in constraints:
+            if isinstance(
+                convex := constraint[1] if isinstance(constraint, tuple) else constraint, ElasticBall
+            ):
+                convex.freeze()
+        radius = _RADIUS_MARGIN * prior(pilot.x) if self.tv_radius is None else self.tv_radius
+        ball = PriorBall(prior, radius, name="prior")
+        result = self.run(SplitFeasibility([*constraints, ball], shape=shape), tuned, **options)
+        return with_settings(after(pilot.operator_calls, result), tv_radius=radius)
+
+
+def after(calls: int, result: Result) -> Result:
+    """``result`` with the operator calls that went before its run counted in."""
+    history = {**result.history, "operator_calls": result.history.get("operator_calls", np.zeros(0)) + calls}
+    return replace(result, operator_calls=result.operator_calls + calls, history=history)
+
+
+def with_settings(result: Result, **settings: Any) -> Result:
+    return replace(result, settings={**result.settings, **settings})
