@@ -42,7 +42,7 @@ def container_layout(container: Container, dataset: str | None, *, with_angles: 
     source = container.real(name)
     beside = re.escape(name[: name.rfind("/") + 1])
     layout = Layout({"projections": source}, dataset=name or None, files=[container.path])
-    if dataset is None and len(container.matching(".*", _is_scan)) > 1:
+    if dataset is None and name != "exchange/data" and len(container.matching(".*", _is_scan)) > 1:
         layout.notes.append(f"the projections are {name} (--dataset names another array)")
     for kind, pattern in REFERENCE_NAMES.items():
         if found := [key for key in container.matching(f"^{beside}({pattern})", _is_filled) if key != name]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from imsplit.io.files import FileError
 from imsplit.io.sources import Indices, Raw, Source
+from imsplit.operators.memory import require_memory
 
 AXES = ("view", "slice", "bin")
 _IN_MEMORY = 2**23  # bytes of unpacked data that need no scratch file
@@ -43,6 +44,11 @@ class Stack:
         return len(self.views), len(self.slices), extent(self.source, self.axes, "bin")
 
     def read(self, slices: Sequence[int]) -> np.ndarray:
+        views, _, bins = self.shape
+        what = f"reading {views} views of {len(slices)} x {bins} bins"
+        require_memory(
+            3 * views * len(slices) * bins * self.source.dtype.itemsize, what, "choose fewer --views"
+        )
         order = stored_axes(self.source, self.axes)
         pages = self.views if order[0] == "view" else np.arange(self.source.stored[0])
         chosen = np.asarray(slices)
