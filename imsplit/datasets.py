@@ -121,6 +121,10 @@ def add_noise(
     if photons is not None:
         if not 0 < photons < 1e18:
             raise ValueError(f"photons is {photons}; give the open beam's mean count, such as 10000")
+        if not noisy.min() > np.log(photons / 1e18):
+            raise ValueError(
+                f"line integrals go down to {noisy.min():.3g}; give attenuation from 0 with photons"
+            )
         counts = random.poisson(photons * np.exp(-noisy))
         noisy = np.log(photons / np.maximum(counts, 0.5))
     return (noisy + noise * np.abs(clean).max() * random.standard_normal(clean.shape)).astype(clean.dtype)

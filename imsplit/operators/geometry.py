@@ -43,7 +43,7 @@ class Geometry:
 
     angles: np.ndarray
     bins: int
-    center: float = field(default=None)  # type: ignore[arg-type]  # None is resolved at once
+    center: float = field(default=None)  # type: ignore[assignment]  # None is resolved at once
     pitch: float = 1.0
     _: KW_ONLY
     # `dataclasses.replace` hands this on, so a doubt about the angles is raised once.

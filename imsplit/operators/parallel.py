@@ -4,35 +4,49 @@ import numpy as np
 
 from imsplit.operators.geometry import Geometry
 from imsplit.operators.jit import in_parallel
-from imsplit.operators.rebin import from_bins, to_bins
-from imsplit.operators.shear import TILE, profile_length, shear, unshear
+from imsplit.operators.rebin import VIEW, from_bins, to_bins
+from imsplit.operators.shear import TILE, profile_length, shear, shear_work, unshear
+
+_CUBIC_REACH = 5
+_WORK_PER_BIN = 8
 
 
 class ParallelViews:
     """The views whose rays cross every row of the image or, if ``transposed``, every column."""
 
     def __init__(self, geometry: Geometry, shape: tuple[int, int], pixel: float, transposed: bool) -> None:
-        radians = np.deg2rad(geometry.angles % 360)
-        right, down = np.cos(radians), -np.sin(radians)
-        views = np.flatnonzero((np.abs(right) < np.abs(down)) == transposed)
-        along, across = (down[views], right[views]) if transposed else (right[views], down[views])
-        self.transposed, self.views = transposed, views
+        self.transposed = transposed
         self.rows, self.columns = shape[::-1] if transposed else shape
-        self.slopes, self.steps = across / along, geometry.pitch / (pixel * along)
+        self.length = profile_length(self.rows, self.columns)
+        radians = np.deg2rad(geometry.angles % 360)
+        right, down = np.cos(radians), -np.sin(radians)  # the detector's direction
+        own = np.flatnonzero((np.abs(right) < np.abs(down)) == transposed)
+        along, across = (down[own], right[own]) if transposed else (right[own], down[own])
+        self.slopes = across / along
+        self.views = np.empty(len(own), VIEW)
+        self.views["row"], self.views["step"] = own, geometry.pitch / (pixel * along)
+        self.views["empty"] = (
+            self.length - self.columns - np.abs(self.slopes) * self.rows
+        ) / 2 - _CUBIC_REACH
         self.center, self.gain = geometry.center, pixel**2 / geometry.pitch
-        self.work = len(views) * self.rows * self.columns / 16
+        self.work = shear_work(len(own), shape)
+
+    def __len__(self) -> int:
+        return len(self.views)
 
     def project(self, image: np.ndarray, sinogram: np.ndarray) -> None:
-        in_parallel(self._project, len(self.views), image, sinogram, work=self.work)
+        profiles = np.zeros((len(self), self.length), image.dtype)
+        in_parallel(self._project, len(self), image, profiles, sinogram, work=self.work)
 
-    def _project(self, start: int, stop: int, image: np.ndarray, sinogram: np.ndarray) -> None:
-        some = slice(start, stop)
-        profiles = np.zeros((stop - start, profile_length(self.rows, self.columns)), image.dtype)
-        shear(image, self.transposed, 0, self.rows, self.slopes[some], profiles)
-        to_bins(profiles, self.views[some], self.steps[some], self.center, self.gain, sinogram)
+    def _project(
+        self, start: int, stop: int, image: np.ndarray, profiles: np.ndarray, sinogram: np.ndarray
+    ) -> None:
+        shear(image, self.transposed, 0, self.rows, self.slopes[start:stop], profiles[start:stop])
+        to_bins(start, stop, profiles, self.views, self.center, self.gain, sinogram)
 
     def back_project(self, sinogram: np.ndarray, image: np.ndarray) -> None:
-        profiles = np.empty((len(self.views), profile_length(self.rows, self.columns)), image.dtype)
-        from_bins(profiles, self.views, self.steps, self.center, self.gain, sinogram)
-        arguments = image, self.transposed, 0, self.rows, self.slopes, profiles
-        in_parallel(unshear, -(-self.rows // TILE), *arguments, work=self.work)
+        profiles = np.zeros((len(self), self.length), image.dtype)
+        rebinning = profiles, self.views, self.center, self.gain, sinogram
+        in_parallel(from_bins, len(self), *rebinning, work=_WORK_PER_BIN * len(self) * sinogram.shape[1])
+        shearing = image, self.transposed, 0, self.rows, self.slopes, profiles
+        in_parallel(unshear, -(-self.rows // TILE), *shearing, work=self.work)

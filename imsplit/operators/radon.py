@@ -1,14 +1,15 @@
 """The X-ray transform as a PyLops operator."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from imsplit.operators.base import ImageOperator
-from imsplit.operators.fan import FanRays, rays_per_bin
+from imsplit.operators.base import ImageOperator, float_type
+from imsplit.operators.fan import BYTES_PER_RAY, FanRays, rays_per_bin
 from imsplit.operators.geometry import FanBeam, Geometry, positive_count, positive_length
 from imsplit.operators.memory import require_memory
 from imsplit.operators.metric import Metric
@@ -22,13 +23,19 @@ def image_grid(geometry: Geometry, shape: Shape, pixel_size: float | None) -> tu
     """The image's shape and pixel size, checked, with the geometry's defaults filled in."""
     if not isinstance(geometry, Geometry):
         raise ValueError(f"the geometry is a {type(geometry).__name__}; give a ParallelBeam or a FanBeam")
-    sizes = np.ravel(geometry.bins if shape is None else shape)
-    if np.ndim(shape) == 0:
-        sizes = sizes.repeat(2)
+    given = np.asarray(geometry.bins if shape is None else shape)
+    sizes = given.ravel() if given.ndim else given.repeat(2)
     if len(sizes) not in (2, 3):
         raise ValueError(f"the image shape is {shape}; give (rows, columns) or (slices, rows, columns)")
     pixel = geometry.pixel_size if pixel_size is None else positive_length("pixel_size", pixel_size)
-    return tuple(positive_count("the image size", size) for size in sizes), pixel
+    dims = tuple(positive_count("the image size", size) for size in sizes)
+    if isinstance(geometry, FanBeam) and geometry.source_axis < pixel * min(dims[-2:]) / 2:
+        warnings.warn(
+            f"the source, {geometry.source_axis:g} from the axis, is inside the image; "
+            "give the distances, the pitch and the pixel size in one unit",
+            stacklevel=3,
+        )
+    return dims, pixel
 
 
 class Radon(ImageOperator):
@@ -37,9 +44,9 @@ class Radon(ImageOperator):
     Parameters
     ----------
     geometry : ParallelBeam or FanBeam
-    shape : tuple of int, optional
+    shape : int or tuple of int, optional
         ``(rows, columns)``, which maps to ``(view, bin)``, or ``(slices, rows, columns)``, which maps to
-        ``(view, slice, bin)``. By default ``(bins, bins)``.
+        ``(view, slice, bin)``. One number is the side of a square. By default ``(bins, bins)``.
     pixel_size : float, optional
         In the unit of the geometry's pitch. By default the width of a bin as seen at the axis.
     dtype : float32 or float64
@@ -62,9 +69,10 @@ class Radon(ImageOperator):
     ) -> None:
         dims, pixel = image_grid(geometry, shape, pixel_size)
         dimsd = (geometry.views, *dims[:-2], geometry.bins)
-        size = 2 * np.dtype(dtype).itemsize * (math.prod(dims) + math.prod(dimsd))
+        numbers = 2 * (math.prod(dims) + math.prod(dimsd)) + geometry.views * sum(dims[-2:])
+        size = numbers * float_type(dtype).itemsize
         if isinstance(geometry, FanBeam):
-            size += 80 * geometry.views * geometry.bins * rays_per_bin(geometry, pixel)
+            size += BYTES_PER_RAY * geometry.views * geometry.bins * rays_per_bin(geometry, pixel)
         what = f"projecting {' x '.join(map(str, dims))} pixels on {geometry.views} views"
         require_memory(size, what, "choose a smaller size with larger pixels, or fewer slices or views")
         super().__init__(dims, dimsd, dtype)
@@ -76,11 +84,11 @@ class Radon(ImageOperator):
             else ParallelViews(geometry, plane, pixel, transposed)
             for transposed in (False, True)
         ]
-        self._halves = halves
+        self._halves = [half for half in halves if len(half)]
 
     @cached_property
     def metric(self) -> Metric:  # type: ignore[override]
-        """A ramp along the detector, under which the largest eigenvalues of ``A' M A`` are all near 1."""
+        """A ramp along the detector, under which the spectrum of ``A' M A`` has a flat top, near 1 or 2."""
         weights = ramp_weights(self.geometry, self._plane, self.pixel_size).astype(self.dtype)
         return Metric((-1,), weights if len(self.dims) == 2 else weights[:, None])
 

@@ -6,7 +6,7 @@ from imsplit.operators.geometry import Geometry
 
 
 def ramp_weights(geometry: Geometry, shape: tuple[int, int], pixel: float) -> np.ndarray:
-    """Weights for the cosine spectrum of each view that bring the top of ``A' M A`` to about 1.
+    """Weights for the cosine spectrum of each view that flatten the top of ``A' M A``, near 1 or 2.
 
     In an image of width ``D``, views less than ``1 / (f D)`` radians apart measure frequency ``f`` alike. One
     over their number is a ramp for even views, and levels off where each view stands alone.

@@ -8,96 +8,88 @@ import numpy as np
 
 from imsplit.operators.jit import kernel
 
-
-@kernel
-def _accumulate(profile: np.ndarray, sums: np.ndarray) -> None:
-    total = 0.0
-    for place in range(len(profile)):
-        total += profile[place]
-        sums[place] = total
+# For each profile: its row in the sinogram, the places a bin spans, and the empty places at each end.
+VIEW = np.dtype([("row", np.intp), ("step", np.float64), ("empty", np.intp)])
 
 
 @kernel
-def _accumulate_adjoint(profile: np.ndarray, sums: np.ndarray) -> None:
-    total = 0.0
-    for place in range(len(profile)):
-        back = np.uintp(len(profile) - 1 - place)
-        total += sums[back]
-        profile[back] = total
-        sums[back] = 0.0
-
-
-@kernel
-def _locate(place: float, length: int) -> tuple[int, float, float, float]:
-    """The first of four running sums around ``place``, and the Catmull-Rom weights of their differences."""
-    place = min(max(place - 1.5, 0.0), length - 4.0)
-    index = int(place)
-    f = place - index
-    before, after = 0.5 * f * (1 - f) ** 2, -0.5 * f * f * (1 - f)
-    return index, before, f - before - after, after
-
-
-@kernel
-def _mass_before(sums: np.ndarray, index: int, before: float, within: float, after: float) -> float:
-    a, b = sums[np.uintp(index)], sums[np.uintp(index + 1)]
-    c, d = sums[np.uintp(index + 2)], sums[np.uintp(index + 3)]
-    return b + before * (b - a) + within * (c - b) + after * (d - c)
-
-
-@kernel
-def _mass_before_adjoint(
-    sums: np.ndarray, index: int, before: float, within: float, after: float, value: float
-) -> None:
-    sums[np.uintp(index)] -= value * before
-    sums[np.uintp(index + 1)] += value * (1 + before - within)
-    sums[np.uintp(index + 2)] += value * (within - after)
-    sums[np.uintp(index + 3)] += value * after
+def _locate_edges(length: int, step: float, center: float, places: np.ndarray, weights: np.ndarray) -> None:
+    """For each edge, the last whole place before it, less one, and the weights of the next three."""
+    first = (length - 1) / 2 - (center + 0.5) * step
+    for k in range(len(places)):
+        edge = min(max(first + k * step - 1.5, 0.0), length - 4.0)
+        f = edge - np.floor(edge)
+        before, after = 0.5 * f * (1 - f) * (1 - f), -0.5 * f * f * (1 - f)
+        places[k] = np.int32(edge)
+        weights[0, k], weights[1, k], weights[2, k] = 1 + before, f - before - after, after
 
 
 @kernel
 def to_bins(
+    start: int,
+    stop: int,
     profiles: np.ndarray,
     views: np.ndarray,
-    steps: np.ndarray,
     center: float,
     gain: float,
     sinogram: np.ndarray,
 ) -> None:
-    """Fill the sinogram's ``views``, whose bins are ``steps`` places apart on their profiles."""
-    length = profiles.shape[1]
-    sums = np.empty(length)
-    for n in range(len(views)):
-        bins, step = sinogram[views[n]], steps[n]
-        edge, signed_gain = (length - 1) / 2 - (center + 0.5) * step, gain if step > 0 else -gain
-        _accumulate(profiles[n], sums)
-        index, before, within, after = _locate(edge, length)
-        low = _mass_before(sums, index, before, within, after)
-        for k in range(len(bins)):
-            index, before, within, after = _locate(edge + (k + 1) * step, length)
-            high = _mass_before(sums, index, before, within, after)
-            bins[k] = signed_gain * (high - low)
-            low = high
+    """Fill the sinogram's rows from profiles ``start:stop``."""
+    length, edges = profiles.shape[1], sinogram.shape[1] + 1
+    sums, masses = np.empty(length), np.empty(edges)
+    places, weights = np.empty(edges, np.uint32), np.empty((3, edges), profiles.dtype)
+    for n in range(start, stop):
+        view = views[n]
+        profile, bins = profiles[n, view.empty : length - view.empty], sinogram[view.row]
+        _locate_edges(len(profile), view.step, center, places, weights)
+        total = 0.0
+        for place in range(len(profile)):
+            total += profile[place]
+            sums[place] = total
+        for k in range(edges):
+            at = places[k]
+            near = (
+                weights[0, k] * profile[at + 1]
+                + weights[1, k] * profile[at + 2]
+                + weights[2, k] * profile[at + 3]
+            )
+            masses[k] = sums[at] + near
+        signed_gain = np.copysign(gain, view.step)
+        for k in range(edges - 1):
+            bins[k] = signed_gain * (masses[k + 1] - masses[k])
 
 
 @kernel
 def from_bins(
+    start: int,
+    stop: int,
     profiles: np.ndarray,
     views: np.ndarray,
-    steps: np.ndarray,
     center: float,
     gain: float,
     sinogram: np.ndarray,
 ) -> None:
-    """The adjoint of `to_bins`: fill the profiles."""
-    length = profiles.shape[1]
-    sums = np.zeros(length)
-    for n in range(len(views)):
-        bins, step = sinogram[views[n]], steps[n]
-        edge, signed_gain = (length - 1) / 2 - (center + 0.5) * step, gain if step > 0 else -gain
-        low = 0.0
-        for k in range(len(bins) + 1):
-            high = signed_gain * bins[k] if k < len(bins) else 0.0
-            index, before, within, after = _locate(edge + k * step, length)
-            _mass_before_adjoint(sums, index, before, within, after, low - high)
-            low = high
-        _accumulate_adjoint(profiles[n], sums)
+    """The adjoint of `to_bins`: fill profiles ``start:stop``, which come as zeros."""
+    length, edges = profiles.shape[1], sinogram.shape[1] + 1
+    sums, masses = np.empty(length), np.empty(edges)
+    places, weights = np.empty(edges, np.uint32), np.empty((3, edges), profiles.dtype)
+    for n in range(start, stop):
+        view = views[n]
+        profile, bins = profiles[n, view.empty : length - view.empty], sinogram[view.row]
+        _locate_edges(len(profile), view.step, center, places, weights)
+        signed_gain = np.copysign(gain, view.step)
+        masses[0], masses[-1] = -signed_gain * bins[0], signed_gain * bins[-1]
+        for k in range(edges - 2):
+            masses[k + 1] = signed_gain * (np.float64(bins[k]) - bins[k + 1])
+        sums.fill(0)
+        for k in range(edges):
+            at, mass = places[k], profile.dtype.type(masses[k])
+            sums[at] += masses[k]
+            profile[at + 1] += weights[0, k] * mass
+            profile[at + 2] += weights[1, k] * mass
+            profile[at + 3] += weights[2, k] * mass
+        total = 0.0
+        for place in range(len(profile)):
+            back = np.uintp(len(profile) - 1 - place)
+            total += sums[back]
+            profile[back] += total

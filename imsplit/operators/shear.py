@@ -11,7 +11,7 @@ Slopes lie within [-1, 1]; flatter lines are steep ones of the transposed image.
 import numpy as np
 
 from imsplit.operators.jit import kernel
-from imsplit.operators.simd import BLOCK_BYTES, add_shifted
+from imsplit.operators.simd import BLOCK_BYTES, SQUARE, add_shifted, add_transposed
 
 # Rows, and slopes, handled together: one block of each of them fits in the first-level cache.
 TILE = 32
@@ -24,10 +24,15 @@ def profile_length(rows: int, columns: int) -> int:
     return columns + 2 * (rows // 2 + _MARGIN)
 
 
+def shear_work(slopes: int, shape: tuple[int, int]) -> float:
+    """The cost for `in_parallel`: sixteen pixels take about as long as one element of a plain loop."""
+    return slopes * shape[0] * shape[1] / 16
+
+
 @kernel
 def _new_band(columns: int, like: np.ndarray) -> np.ndarray:
     # An odd number of cache lines to a row, or all rows would compete for the same few.
-    return np.zeros((TILE, 16 * ((columns + 2 * _MARGIN) // 16 + 1 | 1)), like.dtype)
+    return np.empty((TILE, 16 * ((columns + 2 * _MARGIN) // 16 + 1 | 1)), like.dtype)
 
 
 @kernel
@@ -43,23 +48,25 @@ def shear(
     offsets, shares = np.empty((TILE, TILE), np.intp), np.empty((TILE, TILE), image.dtype)
     for first_row in range(top, bottom, TILE):
         rows = min(TILE, bottom - first_row)
-        _read_band(image, transposed, first_row, rows, band)
+        corner, height, width = (
+            (first_row, columns, rows) if transposed else (first_row * columns, rows, columns)
+        )
+        band.fill(0)
+        _add_rectangle(band, np.intp(_MARGIN), image, corner, height, width, transposed)
         for first in range(0, len(slopes), TILE):
             count = min(TILE, len(slopes) - first)
             for n in range(count):
                 slope = slopes[first + n]
                 shift = origin + slope * (first_row - middle)
-                start = int(min(shift, shift + slope * (rows - 1))) - 1
+                start = int(min(shift, shift + slope * (rows - 1)))
                 starts[n] = (first + n) * length + start
                 for row in range(rows):
-                    place = shift + slope * row
-                    offsets[n, row] = row * band.shape[1] + _MARGIN + start - int(place)
+                    place = shift - start + slope * row
+                    offsets[n, row] = row * band.shape[1] + _MARGIN - int(place)
                     shares[n, row] = place - int(place)
-            for column in range(0, columns + rows + 1, block):
+            for column in range(0, columns + rows, block):
                 for n in range(count):
-                    add_shifted(
-                        profiles, starts[n] + column, band, column, offsets[n, :rows], shares[n, :rows]
-                    )
+                    add_shifted(profiles, starts[n] + column, band, column, offsets, shares, n, rows)
 
 
 @kernel
@@ -93,33 +100,31 @@ def unshear(
             for column in range(0, columns + 1, block):
                 for row in range(rows):
                     at = row * band.shape[1] + _MARGIN - 1 + column
-                    add_shifted(band, at, profiles, column, offsets[row, :count], shares[row, :count])
-        _add_band(image, transposed, first_row, rows, band)
+                    add_shifted(band, at, profiles, column, offsets, shares, row, count)
+        corner = first_row if transposed else first_row * columns
+        _add_rectangle(image, corner, band, np.intp(_MARGIN), rows, columns, transposed)
 
 
 @kernel
-def _read_band(image: np.ndarray, transposed: bool, first: int, rows: int, band: np.ndarray) -> None:
-    if transposed:
-        for column in range(image.shape[0]):
-            values = image[column, first:]
-            for row in range(rows):
-                band[row, _MARGIN + column] = values[row]
-    else:
+def _add_rectangle(
+    target: np.ndarray, at: int, source: np.ndarray, base: int, rows: int, columns: int, transposed: bool
+) -> None:
+    """Add part of the source, or its transpose, to the target. The two corners are flat indices."""
+    into, values = target.ravel(), source.ravel()
+    into_width, width = target.shape[1], source.shape[1]
+    if not transposed:
         for row in range(rows):
-            values, inside = image[first + row], band[row, _MARGIN:]
-            for column in range(len(values)):
-                inside[column] = values[column]
-
-
-@kernel
-def _add_band(image: np.ndarray, transposed: bool, first: int, rows: int, band: np.ndarray) -> None:
-    if transposed:
-        for column in range(image.shape[0]):
-            values = image[column, first:]
-            for row in range(rows):
-                values[row] += band[row, _MARGIN + column]
-    else:
-        for row in range(rows):
-            values, inside = image[first + row], band[row, _MARGIN:]
-            for column in range(len(values)):
-                values[column] += inside[column]
+            for column in range(columns):
+                into[np.uintp(at + row * into_width + column)] += values[
+                    np.uintp(base + row * width + column)
+                ]
+        return
+    for left in range(0, columns, TILE):
+        for top in range(0, rows, SQUARE):
+            for first in range(left, min(left + TILE, columns), SQUARE):
+                if top + SQUARE <= rows and first + SQUARE <= columns:
+                    add_transposed(target, at + first * into_width + top, source, base + top * width + first)
+                    continue
+                for row in range(top, min(top + SQUARE, rows)):
+                    for column in range(first, min(first + SQUARE, columns)):
+                        into[at + column * into_width + row] += values[base + row * width + column]

@@ -1,68 +1,168 @@
-"""The projector's innermost loop, written in LLVM's portable vector types.
+"""The projectors' innermost loops, written in LLVM's portable vector types. No bound is checked.
 
-Numba's own vectoriser keeps sums in memory. This loop keeps them in registers, and loads each value once
-for both of its interpolation weights.
+Numba's own vectoriser keeps sums in memory and leaves four-tap filters scalar. Numba's cache does not notice
+edits to this file: delete ``__pycache__`` after making one.
 """
 
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic
 
-# Two sums of this size must fit in the vector registers. Nine vectors, not eight, so that a whole number of
-# blocks just covers a width of 2 ** n and its margin.
+# Untyped, because callers leave out an intrinsic's first argument.
+intrinsic: Any = extending.intrinsic
+
+# Two sums of a block must fit in the registers. Nine, not eight, so that whole blocks just cover 2 ** n
+# pixels and their shear.
 _FEATURES = cpu_target.target_context.codegen().magic_tuple()[2]
-BLOCK_BYTES = 9 * 64 if "+avx512f" in _FEATURES else 6 * 32
+VECTOR_BYTES, _VECTORS = (64, 9) if "+avx512f" in _FEATURES else (32, 6) if "+avx2" in _FEATURES else (16, 6)
+BLOCK_BYTES = VECTOR_BYTES * _VECTORS
+SQUARE = 8
+
+# The four Catmull-Rom weights as polynomials in the fraction, highest power first.
+_CUBIC = ((-0.5, 1.5, -1.5, 0.5), (1.0, -2.5, 2.0, -0.5), (-0.5, 0.0, 0.5, 0.0), (0.0, 1.0, 0.0, 0.0))
+
+
+class _Vectors:
+    """Emits instructions on vectors of ``lanes`` numbers. Arrays are indexed as if they were flat."""
+
+    def __init__(self, context: Any, builder: Any, number: Any, lanes: int) -> None:
+        self.builder, self.lanes = builder, lanes
+        self.type = ir.VectorType(context.get_value_type(number), lanes)
+        self.zero = self.type(None)
+
+    def address(self, array: Any, at: Any, ahead: int = 0) -> Any:
+        element = self.builder.gep(array.data, [self.builder.add(at, at.type(ahead))])
+        return self.builder.bitcast(element, self.type.as_pointer())
+
+    def below(self, array: Any, at: Any, rows: int = 1) -> Any:
+        width = self.builder.extract_value(array.shape, 1)
+        return self.builder.add(at, self.builder.mul(width, width.type(rows)))
+
+    def load(self, address: Any) -> Any:
+        return self.builder.load(address, align=1)
+
+    def add_to(self, address: Any, values: Any) -> None:
+        self.builder.store(self.add(self.load(address), values), address, align=1)
+
+    def add(self, a: Any, b: Any) -> Any:
+        return self.builder.fadd(a, b, flags=("contract",))
+
+    def times(self, a: Any, b: Any) -> Any:
+        return self.builder.fmul(a, b, flags=("contract",))
+
+    def pick(self, a: Any, b: Any, order: Any) -> Any:
+        return self.builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), self.lanes)(list(order)))
+
+    def repeat(self, number: Any) -> Any:
+        first = self.builder.insert_element(self.zero, number, ir.IntType(32)(0))
+        return self.pick(first, self.zero, [0] * self.lanes)
+
+    def lane(self, values: Any, index: int) -> Any:
+        return self.builder.extract_element(values, ir.IntType(32)(index))
+
+    def cubic_weights(self, fraction: Any) -> Any:
+        weights, fractions = self.type(_CUBIC[0]), self.repeat(fraction)
+        for coefficients in _CUBIC[1:]:
+            weights = self.add(self.times(weights, fractions), self.type(coefficients))
+        return weights
+
+
+def _unpack(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    return [
+        context.make_array(kind)(context, builder, value) if isinstance(kind, types.Array) else value
+        for kind, value in zip(signature.args, args, strict=True)
+    ]
 
 
 @intrinsic
-def add_shifted(_: Any, target: Any, at: Any, source: Any, base: Any, offsets: Any, shares: Any) -> Any:
-    """Add up blocks of ``source``, each moved right by a fraction of a place. No bound is checked.
+def add_shifted(
+    _: Any, target: Any, at: Any, source: Any, base: Any, offsets: Any, shares: Any, line: Any, count: Any
+) -> Any:
+    """Add up ``count`` blocks of ``source``, each moved right by a fraction of a place.
 
-    For each ``m``, and each ``j`` in a block, with ``value = source[base + offsets[m] + j]``::
+    For each ``m`` and each ``j`` in a block, with ``value = source[base + offsets[line, m] + j]``::
 
-        target[at + j] += (1 - shares[m]) * value
-        target[at + j + 1] += shares[m] * value
+        target[at + j] += (1 - shares[line, m]) * value
+        target[at + j + 1] += shares[line, m] * value
     """
-    lanes = BLOCK_BYTES * 8 // target.dtype.bitwidth
+    number, index = target.dtype, types.intp
+    lanes = VECTOR_BYTES * 8 // number.bitwidth
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        target, source, offsets, shares = (
-            context.make_array(signature.args[n])(context, builder, args[n]) for n in (0, 2, 4, 5)
-        )
-        at, base = args[1], args[3]
-        vector = ir.VectorType(context.get_value_type(signature.args[0].dtype), lanes)
-        zero, int32, fuse = vector(None), ir.IntType(32), ("contract",)
+        target, at, source, base, offsets, shares, line, count = _unpack(context, builder, signature, args)
+        v = _Vectors(context, builder, number, lanes)
+        first = builder.mul(line, builder.extract_value(offsets.shape, 1))
+        # Each value is loaded once, for the plain sum and for the sum of what moves on.
+        sums = [[cgutils.alloca_once_value(builder, v.zero) for _ in range(2)] for _ in range(_VECTORS)]
+        with cgutils.for_range(builder, count) as loop:
+            m = builder.add(first, loop.index)
+            offset, share = (builder.load(builder.gep(array.data, [m])) for array in (offsets, shares))
+            for n, (whole, moved) in enumerate(sums):
+                values = v.load(v.address(source, builder.add(base, offset), n * lanes))
+                v.add_to(whole, values)
+                v.add_to(moved, v.times(values, v.repeat(share)))
+        previous = v.zero
+        for n, pair in enumerate(sums):
+            whole, moved = map(v.load, pair)
+            arriving = v.pick(previous, moved, range(lanes - 1, 2 * lanes - 1))
+            v.add_to(v.address(target, at, n * lanes), v.add(builder.fsub(whole, moved), arriving))
+            previous = moved
+        beyond = builder.gep(target.data, [builder.add(at, at.type(_VECTORS * lanes))])
+        v.add_to(beyond, v.lane(previous, lanes - 1))
 
-        def element(array: Any, index: Any) -> Any:
-            return builder.gep(array.data, [index])
+    return types.void(target, index, source, index, offsets, shares, index, index), generate
 
-        def block(array: Any, index: Any) -> Any:
-            return builder.bitcast(element(array, index), vector.as_pointer())
 
-        def pick(values: Any, order: list[int]) -> Any:
-            return builder.shuffle_vector(values, zero, ir.VectorType(int32, lanes)(order))
+@intrinsic
+def add_transposed(_: Any, target: Any, at: Any, source: Any, base: Any) -> Any:
+    """Add the transpose of the `SQUARE` whose corner is element ``base`` to the one at element ``at``."""
+    number, half = target.dtype, SQUARE // 2
 
-        whole, moved = (cgutils.alloca_once_value(builder, zero) for _ in range(2))
-        with cgutils.for_range(builder, offsets.nitems) as loop:
-            offset = builder.load(element(offsets, loop.index))
-            values = builder.load(block(source, builder.add(base, offset)), align=1)
-            share = builder.insert_element(zero, builder.load(element(shares, loop.index)), int32(0))
-            part = builder.fmul(values, pick(share, [0] * lanes), flags=fuse)
-            builder.store(builder.fadd(builder.load(whole), values), whole)
-            builder.store(builder.fadd(builder.load(moved), part, flags=fuse), moved)
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        target, at, source, base = _unpack(context, builder, signature, args)
+        v = _Vectors(context, builder, number, SQUARE)
+        rows = [v.load(v.address(source, v.below(source, base, n))) for n in range(SQUARE)]
+        zipped = [lane + side for lane in range(SQUARE) for side in (0, SQUARE)]
+        for _round in range(SQUARE.bit_length() - 1):  # so many perfect shuffles make a transpose
+            pairs = zip(rows[:half], rows[half:], strict=True)
+            rows = [v.pick(a, b, order) for a, b in pairs for order in (zipped[:SQUARE], zipped[SQUARE:])]
+        for n, row in enumerate(rows):
+            v.add_to(v.address(target, v.below(target, at, n)), row)
 
-        whole, moved = builder.load(whole), builder.load(moved)
-        total = builder.fadd(builder.fsub(whole, moved), pick(moved, [lanes, *range(lanes - 1)]))
-        builder.store(
-            builder.fadd(builder.load(block(target, at), align=1), total), block(target, at), align=1
-        )
-        beyond = element(target, builder.add(at, at.type(lanes)))
-        builder.store(
-            builder.fadd(builder.load(beyond), builder.extract_element(moved, int32(lanes - 1))), beyond
-        )
+    return types.void(target, types.intp, source, types.intp), generate
 
-    return types.void(target, types.intp, source, types.intp, offsets, shares), generate
+
+@intrinsic
+def read_between(_: Any, table: Any, at: Any, right: Any, down: Any) -> Any:
+    """The value at fractions ``right`` and ``down`` from element ``at``: cubic along rows, linear across."""
+    number = table.dtype
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        table, at, right, down = _unpack(context, builder, signature, args)
+        v = _Vectors(context, builder, number, 4)
+        upper, lower = (v.load(v.address(table, row, -1)) for row in (at, v.below(table, at)))
+        blend = v.add(upper, v.times(builder.fsub(lower, upper), v.repeat(down)))
+        terms = v.times(blend, v.cubic_weights(right))
+        terms = v.add(terms, v.pick(terms, terms, [2, 3, 0, 1]))
+        return v.add(v.lane(terms, 0), v.lane(terms, 1))
+
+    return number(table, types.intp, number, number), generate
+
+
+@intrinsic
+def add_between(_: Any, table: Any, at: Any, right: Any, down: Any, value: Any) -> Any:
+    """The adjoint of `read_between`: spread ``value`` over the eight elements it would read."""
+    number = table.dtype
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        table, at, right, down, value = _unpack(context, builder, signature, args)
+        v = _Vectors(context, builder, number, 4)
+        terms = v.times(v.repeat(value), v.cubic_weights(right))
+        lower = v.times(terms, v.repeat(down))
+        v.add_to(v.address(table, at, -1), builder.fsub(terms, lower))
+        v.add_to(v.address(table, v.below(table, at), -1), lower)
+
+    return types.void(table, types.intp, number, number, number), generate
