@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -19,11 +18,12 @@ from imsplit.operators.radon import Radon, image_grid
 from imsplit.result import Result
 from imsplit.sets.box import Box
 from imsplit.sets.tv import TotalVariation
-from imsplit.tasks.rays import Rays, data_ball, measured_rays
+from imsplit.tasks.fidelity import ball_settings, data_ball
+from imsplit.tasks.rays import Rays, measured_rays
 from imsplit.tasks.solver import TaskSolver, with_settings
 
 TOLERANCE = 3e-3
-TUNED = Auto()
+TUNED = Auto(_step_share=0.07, _inner_steps=8, _rebalance_from=12)
 _IMAGE_COPIES, _SINOGRAM_COPIES = 16, 14  # held at once while solving
 
 
@@ -127,19 +127,6 @@ def reconstruct_rays(
     chosen = ball_settings(ball, rays, noise)
     result = with_settings(cropped(result), **chosen, pixel_size=pixel, shape=wanted, grid=(rows, columns))
     return replace(result, x=np.ascontiguousarray(result.x))
-
-
-def ball_settings(ball: Any, rays: Rays, noise: float | None) -> dict[str, Any]:
-    """What a report says about the data ball once it has settled."""
-    misfit = ball.radius / math.sqrt(rays.count)
-    widened = noise is not None and ball.radius > ball.least_radius * (1 + TOLERANCE)
-    if widened:
-        warnings.warn(
-            f"no plausible image fits the data to the noise level {noise:.3g}; widened it to {misfit:.3g}",
-            stacklevel=4,
-        )
-    level = rays.noise if noise is None else noise
-    return {"noise": level, "misfit": misfit, "radius": ball.radius, "widened": widened, "rays": rays.count}
 
 
 def _require_room(rays: Rays, shape: tuple[int, int]) -> None:

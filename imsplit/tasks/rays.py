@@ -1,4 +1,4 @@
-"""A sinogram as evidence: which rays count, how noisy they are, and how closely to fit them."""
+"""A sinogram as evidence: which rays count, and how noisy they are."""
 
 import math
 from collections.abc import Iterator
@@ -13,7 +13,6 @@ from imsplit.operators.geometry import Geometry
 from imsplit.operators.vectors import as_float
 from imsplit.scan.filters import fill_gaps
 from imsplit.scan.truncation import extended_shape
-from imsplit.sets.elastic import ElasticBall
 
 _MEDIAN_OF_NORMAL = 0.6745  # the median of |z|
 _NOISE_SAMPLES = 200_000
@@ -88,27 +87,3 @@ def measured_rays(
     if not given.any():
         raise ValueError("every ray is NaN, infinite or of weight 0; check the sinogram")
     return Rays(np.where(given > 0, values, 0), given, geometry)
-
-
-PRICE = [0.55]
-
-
-def data_ball(rays: Rays, pixel: float, noise: float | None = None) -> ElasticBall:
-    """The sinograms that are close enough to the measured one."""
-    if noise is not None and not 0 <= noise < math.inf:
-        raise ValueError(f"noise is {noise}; give a standard deviation, 0 or more")
-    weight = 1.0 if rays.weights is None else float(rays.weights.sum(dtype=np.float64)) / rays.count
-    views = rays.geometry.views * pixel / rays.geometry.pixel_size
-    price = (
-        PRICE[0]
-        * math.sqrt(rays.count / (views * weight))
-        / (pixel * math.sqrt(pixel / rays.geometry.pixel_size) ** 0)
-    )
-    least = (noise or 0.0) * math.sqrt(rays.count)
-    return ElasticBall(
-        rays.values,
-        least,
-        lambda radius: price * (1 if noise is None else 4),
-        weights=rays.weights,
-        name="data",
-    )
