@@ -32,7 +32,7 @@ class _Selection(click.ParamType):
 @click.argument("scan", nargs=-1, required=True, type=FILE)
 @computes
 @click.option("--angles", metavar="START:STOP|FILE", help="Degrees, evenly spaced without STOP, or a list.")
-@click.option("--center", type=Amount(), metavar="COLUMN", help="The axis, from 0. [default: found]")
+@click.option("--center", type=Amount(0), metavar="COLUMN", help="The axis, from 0. [default: found]")
 @click.option("--size", type=click.IntRange(1), metavar="N", help="An N x N image. [default: the bins]")
 @click.option("--views", type=_Selection(), default=":", help="The views to use, such as ::6.")
 @click.option("--slices", type=_Selection(), default=":", help="The detector rows to use, such as 0:2.")

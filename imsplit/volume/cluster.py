@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS = 5
 _POLL_SECONDS = 5
 
 
@@ -26,7 +26,7 @@ def connect(address: str) -> Iterator[Any]:
         raise ValueError("the scheduler's address is empty; give it as tcp://HOST:PORT")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults reach us as exceptions
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise ConnectionError(
             f"no Dask scheduler answers at {address}; start one with 'dask scheduler' and give its address"

@@ -76,7 +76,7 @@ class Plan:
 def outline(scan: Scan, request: Request) -> tuple[Geometry, tuple[int, int]]:
     """The geometry and the image's shape, checked without reading any value."""
     _, slices, bins = scan.projections.shape
-    if request.center is not None and not -0.5 <= request.center <= bins - 0.5:
+    if request.center is not None and not 0 <= request.center <= bins - 1:
         raise ValueError(
             f"the axis at {request.center:g} is off the detector; give a column from 0 to {bins - 1}"
         )

@@ -118,10 +118,9 @@ def _read_run(path: Path) -> dict[str, Any]:
 
 def _changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     """Settings that a later release adds count as unchanged for as long as they are not given."""
-    changed = [name for name in {**before, **now} if before.get(name) != now.get(name)]
-    return [
-        "the input differs"
-        if name == "input"
-        else f"{name} was {before.get(name)} and is now {now.get(name)}"
-        for name in changed
-    ]
+    changes = []
+    for name in {**before, **now}:
+        old, new = ("not given" if run.get(name) is None else run[name] for run in (before, now))
+        if old != new:
+            changes.append("the input differs" if name == "input" else f"{name} was {old} and is now {new}")
+    return changes
