@@ -29,7 +29,7 @@ def fbp(
     dims, pixel = image_grid(geometry, shape, pixel_size)
     _check(data, geometry, dims)
     plane, stack = (dims[-2], dims[-1]), data.reshape(geometry.views, -1, geometry.bins)
-    size = data.itemsize * (stack.shape[1] + 1) * math.prod(plane) + 200 * geometry.views * geometry.bins
+    size = data.itemsize * (stack.shape[1] + 1) * math.prod(plane) + 100 * geometry.views * geometry.bins
     require_memory(
         size, f"an image of {plane[0]} x {plane[1]} pixels", "choose a smaller size, or fewer slices"
     )
