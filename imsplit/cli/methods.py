@@ -1,0 +1,15 @@
+"""``imsplit methods``."""
+
+import click
+
+
+@click.command()
+def methods() -> None:
+    """List the methods that --method accepts."""
+    from imsplit.methods.catalogue import table
+
+    rows = table()
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        click.echo("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    click.echo("\nEvery method runs on every problem. On images, keep auto, or add --accelerate to another.")

@@ -1,0 +1,45 @@
+"""What draws a method toward one particular solution."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from imsplit.methods.schedules import VANISHING, Schedule, Terms, schedule
+from imsplit.methods.vector import Vector
+
+Mapping = Callable[[np.ndarray], np.ndarray]
+Anchor = ArrayLike | Mapping | None
+
+
+def shaped(values: ArrayLike, x: np.ndarray, what: str) -> np.ndarray:
+    """A user's number or array, in the shape and precision of ``x``."""
+    array = np.asarray(values, x.dtype)
+    if array.ndim and array.size != x.size:
+        raise ValueError(f"the {what} has shape {array.shape} but its variable {x.shape}; give that shape")
+    return array.reshape(x.shape) if array.ndim else np.broadcast_to(array, x.shape)
+
+
+def contraction(start: Vector, anchors: Sequence[Anchor]) -> Callable[[Vector], Vector]:
+    """The map that takes each leading array to its anchor, by default its start, and leaves the rest alone."""
+
+    def apply(x: Vector) -> Vector:
+        arrays = x.arrays
+        for index, (anchor, first) in enumerate(zip(anchors, start.arrays, strict=False)):
+            target = anchor(arrays[index]) if callable(anchor) else first if anchor is None else anchor
+            arrays[index] = shaped(target, first, "anchor")
+        return x.holding(arrays)
+
+    return apply
+
+
+def pull(name: str, given: Schedule | None, anchors: Sequence[Anchor]) -> Terms:
+    """The anchor's weight in each step. The constraints are missed in proportion to it.
+
+    Where no anchor is given any solution will do, so the weights are summable and soon cost nothing. A map
+    may contract only weakly, so it gets more weight than a point.
+    """
+    lead = 4 if any(map(callable, anchors)) else 1
+    anchored = any(anchor is not None for anchor in anchors)
+    default: Terms = (lambda n: lead / (n + lead)) if anchored else (lambda n: 0.5 ** (n + 2))
+    return schedule(name, given, default, below=1 + 1e-12, decay=VANISHING)

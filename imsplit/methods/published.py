@@ -1,0 +1,114 @@
+"""What the published methods share: a method gives its recurrence, and this runs it."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+from typing import ClassVar
+
+from imsplit.methods.forms import Equality, Feasibility, Layout
+from imsplit.methods.model import Method, Model, State
+from imsplit.methods.perturbations import Momentum, Superiorisation
+from imsplit.methods.schedules import outside
+from imsplit.methods.vector import Vector
+
+Update = Callable[[Vector, int], Vector]
+PairUpdate = Callable[[Vector, Vector, int], tuple[Vector, Vector]]
+Norms = float | Sequence[float] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Published(Method):
+    """``fade`` is the factor by which the perturbations that lower ``minimize`` shrink in each iteration."""
+
+    source: ClassVar[str] = ""  # paper and equation
+    problem: ClassVar[str] = ""  # the one it is stated for
+    needs_norm: ClassVar[bool] = False
+    relaxed: ClassVar[bool] = False  # whether half-spaces stand for sets that have no closed-form projection
+
+    fade: float = 0.99
+
+    def iterate(self, model: Model) -> Iterator[State]:
+        if not 0 < self.fade < 1:
+            raise ValueError(f"fade is {self.fade}; give a number between 0 and 1")
+        layout = Layout(model, relaxed=self.relaxed, weights=self._checked_weights(model))
+        if self.needs_norm:
+            layout.settle(getattr(self, "norm", None))
+        x, update, places = self._prepare(layout)
+        priors = [(i, side.objective) for i, side in zip(places, model.sides, strict=True) if side.objective]
+        lower, momentum, drift = Superiorisation(priors, self.fade), Momentum(), _Drift(x)
+        origin = x
+        for n in count(1):
+            before, x = x, lower(update(origin, n), n)
+            yield State(tuple(x.points[i] for i in places), unrest=drift(x, n) if self.selects else 0.0)
+            origin = momentum.ahead(before, origin, x, n) if model.accelerate else x
+
+    def _prepare(self, layout: Layout) -> tuple[Vector, Update, Sequence[int]]:
+        """The start, the recurrence, and where in the vector the problem's own variables are."""
+        raise NotImplementedError
+
+    def _checked_weights(self, model: Model) -> list[float] | None:
+        if (given := getattr(self, "weights", None)) is None:
+            return None
+        weights, wanted = [float(one) for one in given], sum(len(side.constraints) for side in model.sides)
+        if len(weights) != wanted or not all(0 < one < math.inf for one in weights):
+            raise ValueError(f"weights is {given}; give a positive number for each of {wanted} constraints")
+        return weights
+
+    def _expect_unit_sum(self, weights: Sequence[float]) -> None:
+        if getattr(self, "weights", None) is not None and weights and not math.isclose(sum(weights), 1):
+            outside(f"weights sum to {sum(weights):.4g}, not 1")
+
+
+class FeasibilityMethod(Published):
+    """A method for ``x in C, A x in Q``. Subclass it and write `recurrence`; it then runs on any problem."""
+
+    problem = "feasibility"
+
+    def recurrence(self, problem: Feasibility) -> Update:
+        """The function that takes ``x_n`` and ``n``, from 1, to the next iterate."""
+        raise NotImplementedError
+
+    def _scales(self, layout: Layout) -> bool:
+        """Whether the paper leaves the operators' scales open, as it does where they have to be stacked."""
+        return len(layout.outputs) > 1
+
+    def _prepare(self, layout: Layout) -> tuple[Vector, Update, Sequence[int]]:
+        balanced = layout.model.accelerate or bool(layout.coupling) or self._scales(layout)
+        problem = layout.feasibility(balanced=balanced, keep_lengths=self.selects)
+        return problem.start, self.recurrence(problem), range(len(layout.starts))
+
+
+class EqualityMethod(Published):
+    """A method for ``x in C, y in Q, A x = B y``. Subclass it and write `recurrence`."""
+
+    problem = "equality"
+
+    def recurrence(self, problem: Equality) -> PairUpdate:
+        """The function that takes ``x_n``, ``y_n`` and ``n``, from 1, to the next pair."""
+        raise NotImplementedError
+
+    def _prepare(self, layout: Layout) -> tuple[Vector, Update, Sequence[int]]:
+        balanced = layout.model.accelerate or bool(layout.outputs)
+        problem = layout.equality(balanced=balanced, keep_lengths=self.selects)
+        update, cut = self.recurrence(problem), len(problem.x0.points)
+
+        def joint(both: Vector, n: int) -> Vector:
+            return Vector.joined(*update(both[:cut], both[cut:], n))
+
+        return problem.x0.joined(problem.y0), joint, [0, cut][: len(layout.starts)]
+
+
+class _Drift:
+    """How far the iterate has come during the last third or so of the run, relative to its size."""
+
+    def __init__(self, start: Vector) -> None:
+        self.older = self.newer = start
+        self.next_mark, self.largest = 2, start.norm()
+
+    def __call__(self, x: Vector, n: int) -> float:
+        if n >= self.next_mark:
+            self.older, self.newer, self.next_mark = self.newer, x, math.ceil(1.25 * n)
+        size = x.norm()
+        self.largest = max(self.largest, size)
+        return (x - self.older).norm() / (max(size, 0.1 * self.largest) or 1.0)

@@ -1,0 +1,38 @@
+"""Step rules that need no operator norm."""
+
+import math
+
+from imsplit.methods.schedules import SQUARE_SUMMABLE, Schedule, schedule
+
+# In units of 1 / curvature. Past the first, a step only says that the gradient is rounding noise.
+_LONGEST, _LONGEST_WITH_MOMENTUM = 1e10, 1.3
+
+
+def polyak_step(value: float, squared_slope: float, curvature: float, accelerated: bool) -> float:
+    """``value / squared_slope``, which is 0/0 at a solution and x/0 where inconsistent sets are nearest."""
+    longest = (_LONGEST_WITH_MOMENTUM if accelerated else _LONGEST) / curvature
+    return min(value / squared_slope, longest) if squared_slope > 0 else 0.0
+
+
+class Stride:
+    """The step ``rho_n / max(slope, delta)``, where ``rho_n`` is the length of the move.
+
+    A length has the units of x, so no fixed sequence suits all data. By default it is that of a gradient step
+    at the largest curvature seen so far, kept between ``1e-9 R / n`` and ``1000 R / n ** 0.6``, with ``R`` the
+    first such length. Its sum is then infinite and that of its squares finite, as the theorems ask.
+    """
+
+    def __init__(self, rho: Schedule | None, delta: float | None) -> None:
+        self.rho = None if rho is None else schedule("rho", rho, rho, decay=SQUARE_SUMMABLE)
+        self.delta, self.first = delta, 0.0
+
+    def __call__(self, n: int, slope: float, curvature: float) -> float:
+        if self.delta is None and slope > 0:
+            self.delta = 1e-6 * slope
+        slope = max(slope, self.delta or 0.0)
+        if not 0 < slope < math.inf:
+            return 0.0
+        if self.rho:
+            return self.rho(n) / slope
+        self.first = self.first or slope / curvature
+        return min(max(slope / curvature, 1e-9 * self.first / n), 1000 * self.first / n**0.6) / slope
