@@ -1,0 +1,149 @@
+"""CT of an object that is one material and air, for which a few degrees of views can be enough."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from imsplit.driver import Callback
+from imsplit.methods.model import Method
+from imsplit.operators.geometry import Geometry
+from imsplit.operators.radon import Radon, image_grid
+from imsplit.operators.vectors import dot
+from imsplit.result import Result
+from imsplit.scan.hardening import Material
+from imsplit.scan.outline import Ellipse
+from imsplit.sets.box import Box
+from imsplit.sets.prior import Smoothed
+from imsplit.sets.tv import TotalVariation
+from imsplit.tasks.ct import TOLERANCE, TUNED, _require_room, reconstruct_rays
+from imsplit.tasks.fidelity import ball_settings, data_ball
+from imsplit.tasks.rays import Rays, measured_rays
+from imsplit.tasks.sketch import Sketch, sketch
+from imsplit.tasks.solver import TaskSolver, after, with_settings
+
+_LEAN = 2.0  # toward the sketch, over the weight of total variation, per pixel of the sketch
+_MARGIN = 1.5  # pixels or bins around a fitted ellipse
+
+
+def single_material(
+    sinogram: ArrayLike,
+    geometry: Geometry,
+    shape: Sequence[int] | None = None,
+    *,
+    pixel_size: float | None = None,
+    weights: ArrayLike | None = None,
+    noise: float | None = None,
+    tv_radius: float | None = None,
+    method: str | Method = "auto",
+    accelerate: bool = False,
+    max_iterations: int | None = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+    material: dict[str, float] | None = None,
+) -> Result:
+    """`reconstruct` one slice, with beam hardening, upper bound and support estimated from its sinogram.
+
+    ``material`` is the ``settings["material"]`` of another slice of the same scan, to be used as it is.
+    """
+    if method == "fbp":
+        raise ValueError("filtered back-projection takes no bound or support; choose another method")
+    solver = TaskSolver(method, accelerate, max_iterations, callback, progress, tv_radius)
+    rays = measured_rays(sinogram, geometry, weights)
+    if rays.slices:
+        raise ValueError(f"the sinogram has shape {rays.values.shape}; give one slice, as (view, bin)")
+    dims, pixel = image_grid(geometry, shape, pixel_size)
+    wanted = dims[-2], dims[-1]
+    _require_room(rays, wanted)
+    grid = rays.covering_grid(wanted, pixel)
+    _require_room(rays, grid)
+    found = sketch(*_measured_views(rays), grid, pixel, None if material is None else Material(**material))
+    if found is None:
+        if material is None:
+            warnings.warn("no object stands out from the noise, so no material is assumed", stacklevel=2)
+        return with_settings(reconstruct_rays(rays, wanted, pixel, solver, noise=noise), material=material)
+    if grid != wanted:
+        warnings.warn(
+            f"the object is wider than the detector or the image; solving on {grid[0]} x {grid[1]} and cropping",
+            stacklevel=2,
+        )
+
+    def cropped(result: Result) -> Result:
+        top, left = np.subtract(grid, wanted) // 2
+        return replace(result, x=result.x[top : top + wanted[0], left : left + wanted[1]].copy())
+
+    if callback is not None:
+        solver = replace(solver, callback=lambda now: callback(cropped(now)))
+    result = _solve(rays, found, grid, pixel, solver, noise)
+    return with_settings(cropped(result), pixel_size=pixel, shape=wanted, grid=grid)
+
+
+def corrected_sinogram(sinogram: np.ndarray, settings: dict[str, Any]) -> np.ndarray:
+    """The line integrals that the result with these settings was fitted to."""
+    if "background" not in settings:
+        return sinogram
+    return Material(**settings["material"]).corrected(sinogram - settings["background"])
+
+
+def _measured_views(rays: Rays) -> tuple[np.ndarray, Geometry]:
+    sinogram, weights = next(rays.planes(filled=True))
+    views = slice(None) if weights is None else weights.any(axis=1)
+    return sinogram[views], rays.geometry[views]
+
+
+def _solve(
+    rays: Rays, found: Sketch, grid: tuple[int, int], pixel: float, solver: TaskSolver, noise: float | None
+) -> Result:
+    outline, attenuation = found.outline, np.float32(found.material.attenuation)
+    if isinstance(outline, Ellipse):
+        support = outline.cover(grid, pixel, _MARGIN * max(pixel, rays.geometry.pixel_size)) > 0
+    else:
+        support = outline.cover(grid, pixel)
+    readings = rays.values - found.background
+    rays = replace(rays, values=found.material.corrected(readings))
+    if noise is not None:
+        noise *= float(np.sqrt(np.mean(found.material.slope(readings) ** 2)))
+    ball = data_ball(rays, pixel, noise)
+    A = Radon(rays.geometry, grid, pixel_size=pixel)
+    constraints = [Box(0, attenuation * support, name="material"), (A, ball)]
+    if solver.is_auto and solver.tv_radius is None:
+        filled = found.resampled(grid, pixel) * support
+        prior = _Leaning(slopes=_LEAN * min(pixel / found.pixel, 1) * (0.5 - filled), top=float(attenuation))
+        result = solver.least(constraints, prior, TUNED, tol=TOLERANCE, x0=attenuation * filled)
+    else:
+        result = solver.least(constraints, TotalVariation(), TUNED, tol=TOLERANCE)
+    return with_settings(
+        after(found.operator_calls, result),
+        **ball_settings(ball, rays, noise),
+        material=asdict(found.material),
+        background=found.background,
+        outline="ellipse" if isinstance(outline, Ellipse) else "polygon",
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Leaning(TotalVariation):
+    """Total variation, plus a price on each pixel's distance from 0 or, if its slope is negative, from ``top``.
+
+    It is linear between the two, so the problem stays convex and the data can overrule the sketch.
+    """
+
+    slopes: np.ndarray = field(repr=False)
+    top: float
+
+    def _price(self, x: np.ndarray) -> float:
+        return dot(self.slopes, x) - self.top * float(
+            self.slopes.sum(where=self.slopes < 0, dtype=np.float64)
+        )
+
+    def __call__(self, x: ArrayLike) -> float:
+        return super().__call__(x) + self._price(np.asarray(x))
+
+    def _smooth(
+        self, rough: np.ndarray, weight: float, box: Box, dual: np.ndarray | None, steps: int
+    ) -> Smoothed:
+        smoothed = super()._smooth(rough - weight * self.slopes, weight, box, dual, steps)
+        return replace(smoothed, value=smoothed.value + self._price(smoothed.image))
