@@ -51,6 +51,11 @@ def complain(error: object) -> None:
     click.echo("imsplit: error: " + " ".join(str(error).split()), err=True)
 
 
+def check_plot_name(path: Path) -> None:
+    if path.suffix.lower() not in _PLOT_SUFFIXES:
+        raise ValueError(f"cannot tell a format from the name {path}; end it in .png, .pdf or .svg")
+
+
 @dataclass(frozen=True)
 class Job:
     """The options of every command that computes, and the outputs that they ask for."""
@@ -78,8 +83,8 @@ class Job:
 
     def check(self, inputs: Sequence[Path], more_outputs: Sequence[Path] = ()) -> None:
         """Refuse, before any work, outputs that cannot be written or would replace an input."""
-        if self.plot and self.plot.suffix.lower() not in _PLOT_SUFFIXES:
-            raise ValueError(f"cannot tell a format from the name {self.plot}; end it in .png, .pdf or .svg")
+        if self.plot:
+            check_plot_name(self.plot)
         check_outputs([*filter(None, (self.output, self.report, self.plot)), *more_outputs], inputs)
 
     def warn(self, message: object) -> None:

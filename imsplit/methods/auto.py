@@ -9,9 +9,19 @@ from typing import Any
 import numpy as np
 
 from imsplit.methods.model import Method, Model, Point, State
-from imsplit.methods.splitting import Primal, Splitting
-from imsplit.operators.vectors import squared_distance
+from imsplit.methods.splitting import Primal, Splitting, Values
+from imsplit.operators.vectors import distance, norm, squared_distance
+from imsplit.sets.base import relative
 from imsplit.sets.prior import Smoothed
+
+
+@dataclass(frozen=True)
+class _Iterate:
+    x: list[Point]  # for each side
+    Kx: Values
+    u: list[np.ndarray]  # for each block
+    fields: list[Any]  # for each side, where its prior's inner iteration stands
+    value: float = 0.0  # of the priors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,47 +40,49 @@ class Auto(Method):
     name = "auto"
 
     # For tasks, which know their kind of image.
-    _step_share: float = field(default=0.03, repr=False)  # the first tau, over the image's range
+    _step_share: float = field(default=0.05, repr=False)  # the first tau, over the image's range
     _inner_steps: int = field(default=10, repr=False)  # toward each argmin
-    _rebalance_from: int = field(default=32, repr=False)  # the iteration at which tau first adapts
+    _rebalance_from: int = field(default=16, repr=False)  # the iteration at which tau first adapts
     # Multipliers and steps, handed from one run to the next on a problem of the same form.
     _memory: dict[str, Any] | None = field(default=None, repr=False, compare=False)
 
     def iterate(self, model: Model) -> Iterator[State]:
         memory = {} if self._memory is None else self._memory
         split = Splitting(model, smooth=True)
+        now, tau = self._start(model, split, memory)
+        has_prior = any(primal.prior for primal in split.primals)
+        minimising = any(side.objective for side in model.sides)
+        mark, next_mark = now, self._rebalance_from
+        for iteration in count(1):
+            before, now = now, self._step(split, now, tau)
+            while not split.admits(before.x, now.x, before.Kx, now.Kx):
+                now = self._step(split, before, tau)
+            if iteration == self._rebalance_from // 2:
+                mark = now
+            if has_prior and iteration == next_mark:
+                tau *= _rebalance(split, mark, now, tau)
+                mark, next_mark = now, next_mark + max(next_mark // 2, 16)
+            curvatures = [term.curvature for term in split.terms]
+            memory.update(tau=tau, u=now.u, fields=now.fields, curvatures=curvatures)
+            yield State(tuple(now.x), now.value, _movement(before, now) if minimising else 0.0)
+
+    def _start(self, model: Model, split: Splitting, memory: dict[str, Any]) -> tuple[_Iterate, float]:
         x = [side.start for side in model.sides]
         Kx = split.values(x)
-        terms = [term for block in split.blocks for term in block.terms]
-        for term, curvature in zip(terms, memory.get("curvatures", ()), strict=False):
+        for term, curvature in zip(split.terms, memory.get("curvatures", ()), strict=False):
             term.curvature = curvature
         tau = memory.get("tau") or self._step_share * _range(split.first_look(x, Kx), split.ratios())
         u = memory.get("u") or [np.zeros_like(values[0]) for values in Kx]
-        fields = memory.get("fields") or [None] * len(x)
-        has_prior = any(primal.prior for primal in split.primals)
-        mark, next_mark = (x, u), self._rebalance_from
+        return _Iterate(x, Kx, u, memory.get("fields") or [None] * len(x)), tau
 
-        for iteration in count(1):
-            while True:
-                taus = [tau * ratio for ratio in split.ratios()]
-                sigmas = split.dual_steps(taus)
-                u_next = [b.ascend(*args) for b, *args in zip(split.blocks, u, Kx, sigmas, strict=True)]
-                slopes = split.slopes([2 * new - old for new, old in zip(u_next, u, strict=True)])
-                moved = [
-                    self._descend(*args) for args in zip(split.primals, x, slopes, taus, fields, strict=True)
-                ]
-                x_next = [Point(one.image) for one in moved]
-                Kx_next = split.values(x_next)
-                if split.admits(x, x_next, Kx, Kx_next):
-                    break
-            x, u, Kx, fields = x_next, u_next, Kx_next, [one.dual for one in moved]
-            if has_prior and iteration == next_mark // 2:
-                mark = x, u
-            if has_prior and iteration == next_mark:
-                tau *= _rebalance(split, mark, (x, u), taus, sigmas)
-                mark, next_mark = (x, u), next_mark + max(next_mark // 2, 16)
-            memory.update(tau=tau, u=u, fields=fields, curvatures=[term.curvature for term in terms])
-            yield State(tuple(x), sum(one.value for one in moved))
+    def _step(self, split: Splitting, now: _Iterate, tau: float) -> _Iterate:
+        taus = [tau * ratio for ratio in split.ratios()]
+        sigmas = split.dual_steps(taus)
+        u = [block.ascend(*args) for block, *args in zip(split.blocks, now.u, now.Kx, sigmas, strict=True)]
+        slopes = split.slopes([2 * new - old for new, old in zip(u, now.u, strict=True)])
+        moved = list(map(self._descend, split.primals, now.x, slopes, taus, now.fields))
+        x = [Point(one.image) for one in moved]
+        return _Iterate(x, split.values(x), u, [one.dual for one in moved], sum(one.value for one in moved))
 
     def _descend(self, primal: Primal, x: Point, slope: np.ndarray | None, tau: float, dual: Any) -> Smoothed:
         rough = x.array
@@ -91,13 +103,16 @@ def _range(guesses: Sequence[np.ndarray], ratios: Sequence[float]) -> float:
     )
 
 
-def _rebalance(split: Splitting, old: Any, new: Any, taus: Sequence[float], sigmas: Sequence[float]) -> float:
-    """A factor for tau toward that at which x and u have lately moved equally far, each in its own steps."""
-    primal = sum(
-        squared_distance(a.array, b.array) / tau for a, b, tau in zip(old[0], new[0], taus, strict=True)
-    )
-    dual = sum(
-        block.residual_energy(a - b) / sigma
-        for block, a, b, sigma in zip(split.blocks, old[1], new[1], sigmas, strict=True)
-    )
-    return min(max((primal / dual) ** 0.25, 0.25), 4.0) if primal > 0 and dual > 0 else 1.0
+def _rebalance(split: Splitting, old: _Iterate, new: _Iterate, tau: float) -> float:
+    """The factor for tau at which x and u would have moved equally far, each counted in its own steps."""
+    taus = [tau * ratio for ratio in split.ratios()]
+    sides = zip(old.x, new.x, taus, strict=True)
+    blocks = zip(split.blocks, old.u, new.u, split.dual_steps(taus), strict=True)
+    primal = sum(squared_distance(a.array, b.array) / step for a, b, step in sides)
+    dual = sum(block.residual_energy(a - b) / step for block, a, b, step in blocks)
+    return min(max(math.sqrt(primal / dual), 0.25), 4.0) if primal > 0 and dual > 0 else 1.0
+
+
+def _movement(old: _Iterate, new: _Iterate) -> float:
+    pairs = zip(old.x, new.x, strict=True)
+    return max(relative(distance(a.array, b.array), norm(b.array)) for a, b in pairs)

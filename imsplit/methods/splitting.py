@@ -56,7 +56,8 @@ class Splitting:
         couplings = [side.coupling for side in model.sides if side.coupling]
         self.coupling = CouplingBlock(*couplings) if couplings else None
         self.blocks += [self.coupling] if self.coupling else []
-        self._load = Counter(term.side for block in self.blocks for term in block.terms)
+        self.terms = [term for block in self.blocks for term in block.terms]
+        self._load = Counter(term.side for term in self.terms)
 
     def values(self, points: Sequence[Point]) -> Values:
         return [block.values(points) for block in self.blocks]

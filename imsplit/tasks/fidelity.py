@@ -15,7 +15,7 @@ from imsplit.operators.vectors import dot
 from imsplit.sets.elastic import ElasticBall
 from imsplit.tasks.rays import Rays
 
-# A stated noise level gives way only to a multiplier this many times the usual one.
+# A stated noise level gives way only to this many times the usual multiplier; less if it is far off.
 _TRUST = 2.0
 
 
@@ -24,18 +24,20 @@ def data_ball(rays: Rays, pixel: float, noise: float | None = None) -> ElasticBa
     if noise is not None and not 0 <= noise < math.inf:
         raise ValueError(f"noise is {noise}; give a standard deviation, 0 or more")
     views, root_count = rays.geometry.views, math.sqrt(rays.count)
+    least = (noise or 0.0) * root_count
     weight, width, contrast = _shadow(rays)
     unit_price = root_count / (math.sqrt(views * weight) * pixel)
     # The factors are fitted to the best multipliers of 112 simulated scans; see docs/benchmarks.md.
-    usual = 0.75 * _power(220 / width, 0.45, 0.3, 4) * _power(60 / views, 0.25, 0.7, 10) * unit_price
+    usual = 0.75 * _power(220 / width, 0.5, 0.3, 10) * _power(60 / views, 0.25, 0.7, 10) * unit_price
 
     def price(radius: float) -> float:
-        misfit = max(radius / root_count, 1e-6 * contrast)
+        misfit = max(radius / root_count, rays.noise, 1e-6 * contrast)
         cleanness = _power(0.03 * contrast / misfit, 0.12, 0.2, 20)
         noise_share = _power(rays.noise / misfit, 0.4, 0.5, 1)  # model error adds up along views
-        return usual * cleanness * noise_share * (1 if noise is None else _TRUST)
+        trust = max(1, _TRUST * least / radius) if least > 0 else 1
+        return usual * cleanness * noise_share * trust
 
-    return ElasticBall(rays.values, (noise or 0.0) * root_count, price, weights=rays.weights, name="data")
+    return ElasticBall(rays.values, least, price, weights=rays.weights, name="data")
 
 
 def _power(ratio: float, exponent: float, least: float, most: float) -> float:
