@@ -59,7 +59,7 @@ class Prior:
         """Approach the minimiser over ``box`` of ``weight R(x) + |x - rough| ** 2 / 2``.
 
         Takes ``steps`` projected gradient steps on the dual, from ``dual`` (None: zero), whose magnitudes
-        are at most 1 whatever the weight. No argument is changed.
+        are at most 1 whatever the weight. It is only a warm start, and may be overwritten.
         """
         rate = 1 / (weight * self._squared_norm(rough.shape))
         dual = np.zeros_like(self._apply(rough)) if dual is None else dual

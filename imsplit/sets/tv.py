@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 
 from imsplit.operators.vectors import as_float
 from imsplit.sets.box import Box
+from imsplit.sets.differences import Difference, DifferencePrior, step
 from imsplit.sets.prior import Prior, PriorBall, Smoothed
 from imsplit.sets.tv_kernels import plane_variation, smooth_plane
 
 
 @dataclass(frozen=True, kw_only=True)
-class TotalVariation(Prior):
+class TotalVariation(DifferencePrior):
     """The sum over all pixels of the length of the forward differences, in any number of dimensions.
 
     Pass it as ``minimize``, or call it on an image. ``isotropic=False`` sums the absolute differences
@@ -25,43 +26,16 @@ class TotalVariation(Prior):
     """
 
     isotropic: bool = True
-    channel_axis: int | None = None
 
-    def _axes(self, ndim: int) -> list[int]:
-        channels = (
-            None
-            if self.channel_axis is None
-            else np.lib.array_utils.normalize_axis_index(self.channel_axis, ndim)
-        )
-        return [axis for axis in range(ndim) if axis != channels]
-
-    def _apply(self, x: np.ndarray) -> np.ndarray:
-        axes = self._axes(x.ndim)
-        field = np.zeros((len(axes), *x.shape), x.dtype)
-        for component, axis in zip(field, axes, strict=True):
-            along = x.swapaxes(0, axis)
-            np.subtract(along[1:], along[:-1], out=component.swapaxes(0, axis)[:-1])
-        return field
-
-    def _adjoint(self, field: np.ndarray) -> np.ndarray:
-        x = np.zeros(field.shape[1:], field.dtype)
-        for component, axis in zip(field, self._axes(x.ndim), strict=True):
-            along, differences = x.swapaxes(0, axis), component.swapaxes(0, axis)[:-1]
-            along[1:] += differences
-            along[:-1] -= differences
-        return x
+    def _differences(self, ndim: int) -> list[Difference]:
+        return [((step(ndim, axis), 1.0), (step(ndim), -1.0)) for axis in range(ndim)]
 
     def _magnitudes(self, field: np.ndarray) -> np.ndarray:
-        grouped = (0,) if self.isotropic else ()
-        if self.channel_axis is not None:
-            grouped += (1 + self.channel_axis % (field.ndim - 1),)
-        return np.sqrt(np.square(field).sum(axis=grouped, keepdims=True)) if grouped else np.abs(field)
-
-    def _squared_norm(self, shape: tuple[int, ...]) -> float:
-        return 4.0 * len(self._axes(len(shape)))
-
-    def _flat_part(self, x: np.ndarray) -> np.ndarray:
-        return x.mean(axis=tuple(self._axes(x.ndim)), keepdims=True, dtype=np.float64).astype(x.dtype)
+        if self.isotropic:
+            return super()._magnitudes(field)
+        if self.channel_axis is None:
+            return np.abs(field)
+        return np.linalg.norm(field, axis=1 + self.channel_axis % (field.ndim - 1), keepdims=True)
 
     def _is_plane(self, x: np.ndarray) -> bool:
         return x.ndim == 2 and x.shape[1] > 1 and self.isotropic and self.channel_axis is None
@@ -73,9 +47,10 @@ class TotalVariation(Prior):
     def _smooth(
         self, rough: np.ndarray, weight: float, box: Box, dual: np.ndarray | None, steps: int
     ) -> Smoothed:
-        if not self._is_plane(rough):
-            return super()._smooth(rough, weight, box, dual, steps)
-        return smooth_plane(rough, weight, box, dual, steps)
+        if self._is_plane(rough):
+            return smooth_plane(rough, weight, box, dual, steps)
+        form = DifferencePrior if self.isotropic else Prior  # the fused steps take one length for each pixel
+        return form._smooth(self, rough, weight, box, dual, steps)
 
 
 class TVBall(PriorBall):
