@@ -10,6 +10,7 @@ from imsplit.operators.vectors import distance, norm
 from imsplit.problem import COUPLING
 from imsplit.result import Status
 from imsplit.sets.base import relative
+from imsplit.sets.elastic import ElasticBall
 
 # Where the solution is zero, scales vanish with the violations. They stop at this share of their first size.
 _LEAST_SCALE = 1e-3
@@ -61,7 +62,9 @@ class Judge:
         self._objectives: list[float] = []
         self._highest = 0.0
         self._probe: Iterator[Probe] | None = None
-        self._solvable = False
+        # A ball that widens as needed contradicts nothing, whatever its radius is just now.
+        sets = [one.set for side in gauge.model.sides for one in side.constraints]
+        self._solvable = any(isinstance(one, ElasticBall) and not one.frozen for one in sets)
 
     def verdict(self, state: State, worst: float, objective: float | None, *, last: bool) -> Status | None:
         self._worst.append(worst)

@@ -31,16 +31,16 @@ class ElasticBall(L2Ball):
     ) -> None:
         super().__init__(center, least_radius, weights=weights, name=name)
         self.least_radius, self.price = self.radius, price
-        self._frozen = False
+        self.frozen = False
         self._radii: list[float] = []
         self._asked = 0.0
 
     def freeze(self) -> None:
         """Keep the radius as it now is."""
-        self._frozen = True
+        self.frozen = True
 
     def _pull(self, energies: np.ndarray, steps: np.ndarray) -> float:
-        if self._frozen:
+        if self.frozen:
             return super()._pull(energies, steps)
         if len(self._radii) in _PRICED_AT:
             self._asked = self.price(fmean(self._radii[-_AVERAGED:] or [self.radius]))

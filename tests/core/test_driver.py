@@ -5,6 +5,7 @@ import pytest
 from scipy.sparse.linalg import LinearOperator
 
 import imsplit as im
+from imsplit.sets.elastic import ElasticBall
 
 TV = im.TotalVariation()
 
@@ -150,3 +151,11 @@ RADON = im.Radon(im.ParallelBeam([0, 45, 90], 8))
 def test_bad_input_is_refused_with_its_cause(call, words):
     with pytest.raises((ValueError, TypeError), match=words):
         call()
+
+
+def test_an_elastic_ball_is_never_called_infeasible(rng):
+    A = np.diag(np.geomspace(1, 1e-3, 30))
+    ball = ElasticBall(2 + rng.uniform(size=30), 0, lambda radius: 1e4)
+    result = im.solve(im.SplitFeasibility([im.Box(0, 1), (A, ball)]), minimize=TV, x0=np.zeros(30))
+    assert result.status == "converged"
+    assert ball.radius == pytest.approx(np.linalg.norm(A @ np.ones(30) - ball.center), rel=1e-3)
