@@ -1,10 +1,12 @@
 """What draws a method toward one particular solution."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from imsplit.methods.model import Method
 from imsplit.methods.schedules import VANISHING, Schedule, Terms, schedule
 from imsplit.methods.vector import Vector
 
@@ -12,16 +14,35 @@ Mapping = Callable[[np.ndarray], np.ndarray]
 Anchor = ArrayLike | Mapping | None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Anchored(Method):
+    """The parameters of a method that mixes points, or contractions of the iterate, into each step."""
+
+    anchor: Anchor = None
+    y_anchor: Anchor = None
+    alpha: Schedule | None = None
+
+    @property
+    def selects(self) -> bool:
+        return any(one is not None for one in (*self._anchors, self.alpha))
+
+    @property
+    def _anchors(self) -> tuple[Anchor, Anchor]:
+        return self.anchor, self.y_anchor
+
+
 def shaped(values: ArrayLike, x: np.ndarray, what: str) -> np.ndarray:
     """A user's number or array, in the shape and precision of ``x``."""
     array = np.asarray(values, x.dtype)
     if array.ndim and array.size != x.size:
         raise ValueError(f"the {what} has shape {array.shape} but its variable {x.shape}; give that shape")
+    if not np.isfinite(array).all():
+        raise ValueError(f"the {what} holds NaN or inf; check its values")
     return array.reshape(x.shape) if array.ndim else np.broadcast_to(array, x.shape)
 
 
 def contraction(start: Vector, anchors: Sequence[Anchor]) -> Callable[[Vector], Vector]:
-    """The map that takes each leading array to its anchor, by default its start, and leaves the rest alone."""
+    """The map that takes each leading array to its anchor, by default its start, and keeps the rest."""
 
     def apply(x: Vector) -> Vector:
         arrays = x.arrays

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from imsplit.methods.families import Sets
+from imsplit.methods.families import Auxiliary, Sets
 from imsplit.methods.forms import Equality
 from imsplit.methods.published import EqualityMethod, Norms, PairUpdate
 from imsplit.methods.schedules import VANISHING, Schedule, schedule
 from imsplit.methods.steps import polyak_step
 from imsplit.methods.vector import Vector
-from imsplit.sets.base import ConvexSet
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,8 +16,8 @@ class _MultipleSets(EqualityMethod):
     problem, relaxed = "multiple-sets equality", True
 
     weights: Sequence[float] | None = None
-    auxiliary: ConvexSet | str | None = "first"
-    y_auxiliary: ConvexSet | str | None = "first"
+    auxiliary: Auxiliary = "first"
+    y_auxiliary: Auxiliary = "first"
 
     def _auxiliary_sets(self, problem: Equality) -> tuple[Sets, Sets]:
         self._expect_unit_sum(problem.C.weights + problem.Q.weights)
@@ -66,12 +65,16 @@ class Dang(_MultipleSets):
     """Dang, Yao and Gao's relaxed two-point method: the gradient of `CheChen`, first for x and then for y.
 
     ``step`` is at most, and by default, ``min(1 / (2 t), 1 / (4 |A|^2), 1 / (4 |B|^2))`` for ``t`` sets on x.
+    So short a step is slow to meet any set but the auxiliary one, which is therefore by default ``"simple"``:
+    the intersection of a side's sets if all have closed-form projections, and otherwise the first.
     """
 
     name, source, needs_norm = "dang", "Che and Chen 2020, (9)", True
 
     step: Schedule | None = None
     norm: Norms = None
+    auxiliary: Auxiliary = "simple"
+    y_auxiliary: Auxiliary = "simple"
 
     def recurrence(self, problem: Equality) -> PairUpdate:
         A, B, C, Q = problem.A, problem.B, problem.C, problem.Q

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from imsplit.methods.anchors import Anchor, contraction, pull
+from imsplit.methods.anchors import Anchored, contraction, pull
 from imsplit.methods.forms import Feasibility, Layout
 from imsplit.methods.published import FeasibilityMethod, Norms, Update
 from imsplit.methods.schedules import Schedule, schedule
@@ -94,7 +94,7 @@ class Polyak(FeasibilityMethod):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReichTuyen(CQ):
+class ReichTuyen(Anchored, CQ):
     """`CQ` for several operators: ``T x = P_C(x - step sum of A_j'(I - P_Qj) A_j x)``.
 
     With an ``anchor``, a point or a contraction ``f``, it is ``x+ = alpha f(x) + (1 - alpha) T x``, which
@@ -103,20 +103,12 @@ class ReichTuyen(CQ):
 
     name, source, problem = "reich-tuyen", "Zhang, Guan and Yang 2024, (1.5), (1.6)", "several operators"
 
-    anchor: Anchor = None
-    y_anchor: Anchor = None
-    alpha: Schedule | None = None
-
-    @property
-    def selects(self) -> bool:  # type: ignore[override]
-        return any(one is not None for one in (self.anchor, self.y_anchor, self.alpha))
-
     def _scales(self, layout: Layout) -> bool:
         return False
 
     def recurrence(self, problem: Feasibility) -> Update:
-        T, anchors = super().recurrence(problem), (self.anchor, self.y_anchor)
+        T = super().recurrence(problem)
         if not self.selects:
             return T
-        f, alpha = contraction(problem.start, anchors), pull("alpha", self.alpha, anchors)
+        f, alpha = contraction(problem.start, self._anchors), pull("alpha", self.alpha, self._anchors)
         return lambda x, n: alpha(n) * f(x) + (1 - alpha(n)) * T(x, n)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from imsplit.methods.anchors import Anchor, contraction, pull
+from imsplit.methods.anchors import Anchored, contraction, pull
 from imsplit.methods.forms import Equality
 from imsplit.methods.published import EqualityMethod, Norms, PairUpdate
 from imsplit.methods.schedules import Schedule, as_terms, schedule
@@ -73,7 +73,7 @@ class AlternatingCQ(EqualityMethod):
     def recurrence(self, problem: Equality) -> PairUpdate:
         A, B, C, Q = problem.A, problem.B, problem.C, problem.Q
         bound = 1 / max(A.squared_norm, B.squared_norm)
-        step = schedule("step", self.step, _alternating_share(problem) * bound, below=bound, trend=1)
+        step = schedule("step", self.step, 0.95 * bound, below=bound, trend=1)
 
         def update(x: Vector, y: Vector, n: int) -> tuple[Vector, Vector]:
             x = C.project(x - step(n) * A.adjoint(A(x) - B(y)), at=x)
@@ -89,7 +89,7 @@ class RelaxedAlternatingCQ(AlternatingCQ):
 
 
 @dataclass(frozen=True, kw_only=True)
-class HeZhuTan(EqualityMethod):
+class HeZhuTan(Anchored, EqualityMethod):
     """He, Zhu and Tan's anchored `AlternatingCQ`, which converges strongly.
 
     ``x+ = P_C((1 - alpha) f(x) + alpha (x - step A'(A x - B y)))``, and then the same for y. ``anchor`` and
@@ -101,31 +101,20 @@ class HeZhuTan(EqualityMethod):
 
     step: Schedule | None = None
     norm: Norms = None
-    anchor: Anchor = None
-    y_anchor: Anchor = None
-    alpha: Schedule | None = None
-
-    @property
-    def selects(self) -> bool:  # type: ignore[override]
-        return any(one is not None for one in (self.anchor, self.y_anchor, self.alpha))
 
     def recurrence(self, problem: Equality) -> PairUpdate:
         A, B, C, Q = problem.A, problem.B, problem.C, problem.Q
         bound = 1 / max(A.squared_norm, B.squared_norm)
-        step = schedule("step", self.step, _alternating_share(problem) * bound, below=bound, trend=-1)
+        step = schedule("step", self.step, 0.95 * bound, below=bound, trend=-1)
         f, g = (
             contraction(problem.x0, [self.anchor]),
             contraction(problem.y0, [self.y_anchor] * problem.has_y),
         )
         alpha = None if self.alpha is None else as_terms(self.alpha)
-        t = pull("1 - alpha", None if alpha is None else lambda n: 1 - alpha(n), (self.anchor, self.y_anchor))
+        t = pull("1 - alpha", None if alpha is None else lambda n: 1 - alpha(n), self._anchors)
 
         def update(x: Vector, y: Vector, n: int) -> tuple[Vector, Vector]:
             x = C.project(t(n) * f(x) + (1 - t(n)) * (x - step(n) * A.adjoint(A(x) - B(y))))
             return x, Q.project(t(n) * g(y) + (1 - t(n)) * (y + step(n) * B.adjoint(A(x) - B(y))))
 
         return update
-
-
-def _alternating_share(problem: Equality) -> float:
-    return 0.95

@@ -12,6 +12,10 @@ from imsplit.operators.vectors import dot
 from imsplit.sets.base import ConvexSet
 from imsplit.sets.prior import PriorBall
 
+# A set that a gradient step is projected onto; or the "first" of the variable's own; or "simple": all of its
+# own if all have closed-form projections, and else the first.
+Auxiliary = ConvexSet | str | None
+
 
 @dataclass(frozen=True)
 class Member:
@@ -85,14 +89,16 @@ class Sets:
         totals = [sum(member.weight for member in family) or 1.0 for family in self.families]
         return x - x.holding(g / t for g, t in zip(self.proximity(x).gradient.arrays, totals, strict=True))
 
-    def auxiliary(self, *choices: ConvexSet | str | None) -> "Sets":
-        """One set for each array: as chosen for the leading ones, and otherwise the ``"first"`` of its own."""
+    def auxiliary(self, *choices: Auxiliary) -> "Sets":
+        """The sets chosen for the leading arrays; any other array keeps the first of its own."""
         families = [family[:1] for family in self.families]
-        for index, choice in enumerate(choices[: len(families)]):
+        for index, (family, choice) in enumerate(zip(self.families, choices, strict=False)):
             if choice is None or isinstance(choice, ConvexSet):
                 families[index] = [] if choice is None else [Member(choice)]
-            elif not (isinstance(choice, str) and choice == "first"):
-                raise ValueError(f"an auxiliary set is {choice!r}; give a set, 'first' or None")
+            elif not (isinstance(choice, str) and choice in ("first", "simple")):
+                raise ValueError(f"an auxiliary set is {choice!r}; give a set, 'first', 'simple' or None")
+            elif choice == "simple" and all(member.set._closed_form for member in family):
+                families[index] = family
         return Sets(families, relaxed=self._relaxed, accelerated=self._accelerated)
 
     @cached_property

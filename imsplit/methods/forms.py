@@ -145,7 +145,7 @@ class Layout:
         return Sets([output.family], relaxed=True, accelerated=False).composed(value).arrays[0]
 
     def _masses(self, balanced: bool, keep_lengths: bool) -> tuple[list[float], list[float]]:
-        """Of the variables, and of the outputs with the coupling last. Balanced, each map has a norm near 1."""
+        """Of the variables, and of the outputs, the coupling last. Balanced, each map has a norm near 1."""
         masses = [1.0] * len(self.starts)
         if not balanced:
             return masses, [1.0] * (len(self.outputs) + bool(self.coupling))

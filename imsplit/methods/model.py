@@ -94,7 +94,11 @@ class Method:
     """Frozen parameters and an endless iterator. The driver does the stopping, counting and reporting."""
 
     name: ClassVar[str] = ""
-    selects: ClassVar[bool] = False  # whether it moves on from a solution, toward a particular one
+
+    @property
+    def selects(self) -> bool:
+        """Whether it moves on from a solution, toward a particular one."""
+        return False
 
     def iterate(self, model: Model) -> Iterator[State]:
         raise NotImplementedError

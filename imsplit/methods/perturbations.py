@@ -10,6 +10,7 @@ from imsplit.methods.vector import Vector
 from imsplit.sets.box import Box
 from imsplit.sets.prior import Prior
 
+_MOST_GROWTH = 10  # of a step, over the shortest since momentum last started
 _FIRST_WEIGHT, _DUAL_STEPS = 0.03, 10  # of a smoothing step; the weight is over the image's range
 
 
@@ -29,14 +30,11 @@ class Momentum:
         length, stride = move.norm(), step.norm()
         self.reach = self.reach or 1000 * length
         self.shortest = min(self.shortest, stride)
-        if not length > 0 or step.dot(move) < 0 or stride > GROWTH[0] * self.shortest:
+        if not length > 0 or step.dot(move) < 0 or stride > _MOST_GROWTH * self.shortest:
             self.run, self.shortest = 0, math.inf
             return new
         self.run += 1
         return new.towards(before, -min((self.run - 1) / (self.run + 2), self.reach / n**1.1 / length))
-
-
-GROWTH = [10.0]
 
 
 class Superiorisation:

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imsplit.methods.anchors import Anchor, contraction, pull, shaped
-from imsplit.methods.families import Proximity
+from imsplit.methods.anchors import Anchored, contraction, pull, shaped
+from imsplit.methods.families import Auxiliary, Proximity
 from imsplit.methods.forms import Feasibility, Layout
 from imsplit.methods.model import Point
 from imsplit.methods.published import FeasibilityMethod, Norms, Update
 from imsplit.methods.schedules import BOUNDED, SUMMABLE, Schedule, schedule
 from imsplit.methods.steps import polyak_step
 from imsplit.methods.vector import Vector
-from imsplit.sets.base import ConvexSet
 
 StepRule = Callable[[Proximity, int], float]
 
@@ -39,8 +38,8 @@ class Censor(_Weighted):
 
     step: Schedule | None = None
     norm: Norms = None
-    auxiliary: ConvexSet | str | None = "first"
-    y_auxiliary: ConvexSet | str | None = "first"
+    auxiliary: Auxiliary = "first"
+    y_auxiliary: Auxiliary = "first"
 
     def recurrence(self, problem: Feasibility) -> Update:
         self._expect_unit_sum(self.weights or ())
@@ -50,25 +49,17 @@ class Censor(_Weighted):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Viscosity(_Weighted):
+class _Viscosity(Anchored, _Weighted):
     """``y = x + e_n``, then ``x+ = alpha g(y) + (1 - alpha) (y - step grad f(y))``."""
 
     problem, relaxed = "several operators", True
 
-    anchor: Anchor = None
-    y_anchor: Anchor = None
-    alpha: Schedule | None = None
     inertia: Schedule | None = None
     perturbation: Callable[[np.ndarray, int], np.ndarray] | None = None
 
-    @property
-    def selects(self) -> bool:  # type: ignore[override]
-        return any(one is not None for one in (self.anchor, self.y_anchor, self.alpha))
-
     def recurrence(self, problem: Feasibility) -> Update:
         self._expect_unit_sum(self.weights or ())
-        anchors = self.anchor, self.y_anchor
-        g, alpha = contraction(problem.start, anchors), pull("alpha", self.alpha, anchors)
+        g, alpha = contraction(problem.start, self._anchors), pull("alpha", self.alpha, self._anchors)
         step, beta, before = self._step_rule(problem), self._inertia_rule(), problem.start
 
         def update(x: Vector, n: int) -> Vector:

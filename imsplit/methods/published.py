@@ -19,7 +19,10 @@ Norms = float | Sequence[float] | None
 
 @dataclass(frozen=True, kw_only=True)
 class Published(Method):
-    """``fade`` is the factor by which the perturbations that lower ``minimize`` shrink in each iteration."""
+    """``fade`` is the factor by which the perturbations that lower ``minimize`` shrink in each iteration.
+
+    A subclass may add the fields ``norm``, one for each operator, and ``weights``, one for each constraint.
+    """
 
     source: ClassVar[str] = ""  # paper and equation
     problem: ClassVar[str] = ""  # the one it is stated for

@@ -4,7 +4,7 @@ import math
 
 from imsplit.methods.schedules import SQUARE_SUMMABLE, Schedule, schedule
 
-# In units of 1 / curvature. Past the first, a step only says that the gradient is rounding noise.
+# In units of 1 / curvature. A step past the first comes of rounding; momentum is unstable past 4/3.
 _LONGEST, _LONGEST_WITH_MOMENTUM = 1e10, 1.3
 
 
@@ -18,8 +18,8 @@ class Stride:
     """The step ``rho_n / max(slope, delta)``, where ``rho_n`` is the length of the move.
 
     A length has the units of x, so no fixed sequence suits all data. By default it is that of a gradient step
-    at the largest curvature seen so far, kept between ``1e-9 R / n`` and ``1000 R / n ** 0.6``, with ``R`` the
-    first such length. Its sum is then infinite and that of its squares finite, as the theorems ask.
+    at the largest curvature seen so far, kept between ``1e-9 R / n`` and ``1000 R / n ** 0.6``, with ``R``
+    the first such length. Its sum is then infinite and that of its squares finite, as the theorems ask.
     """
 
     def __init__(self, rho: Schedule | None, delta: float | None) -> None:

@@ -49,7 +49,8 @@ class Yamada(BuongCQ):
 
     It tends to the solution ``z`` with ``<F z, x - z> >= 0`` for all solutions ``x``: for a gradient, that of
     least potential. ``field`` is ``F``, by default ``x - x0``. ``moduli`` are its constants ``(eta, k)`` of
-    strong monotonicity and Lipschitz continuity, else judged from one secant. ``mu`` is below ``2 eta / k^2``.
+    strong monotonicity and Lipschitz continuity, or else are judged from one secant. ``mu`` is below
+    ``2 eta / k^2``, and ``t`` tends to 0 with an infinite sum.
     """
 
     name, source, problem = "yamada", "Lohawech et al. 2021, (7)", "variational inequality"
@@ -61,7 +62,7 @@ class Yamada(BuongCQ):
     t: Schedule | None = None
 
     @property
-    def selects(self) -> bool:  # type: ignore[override]
+    def selects(self) -> bool:
         return any(one is not None for one in (self.field, self.y_field, self.t))
 
     def recurrence(self, problem: Feasibility) -> Update:

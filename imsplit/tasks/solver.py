@@ -17,7 +17,7 @@ from imsplit.sets.elastic import ElasticBall
 from imsplit.sets.prior import Prior, PriorBall
 
 # Over the least value of the prior: a ball that only touches the others is met too slowly.
-_RADIUS_MARGIN = 1.05
+_RADIUS_MARGIN = 1.01
 
 
 @dataclass(frozen=True)
