@@ -2,10 +2,13 @@
 
 import os
 import time
+import tomllib
 from collections.abc import Callable
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+
+from matplotlib.figure import Figure
 
 ROOT = Path(__file__).parents[2]
 DATA = Path(os.environ.get("IMSPLIT_DATA", ROOT.parent / "shared" / "data"))
@@ -33,6 +36,53 @@ class Row:
         if self.theirs is None:
             return False
         return self.ours < self.theirs if self.higher_is_better else self.ours > self.theirs
+
+
+@dataclass
+class Trace:
+    """Quality against time. Scoring is kept off the clock."""
+
+    name: str
+    seconds: list[float] = field(default_factory=list)
+    scores: list[float] = field(default_factory=list)
+
+    @contextmanager
+    def timing(self):
+        start = time.perf_counter()
+        yield
+        self._add(time.perf_counter() - start)
+
+    def recorder(self, score: Callable):
+        """A callback that takes the current image. The clock starts now."""
+        resumed = time.perf_counter()
+
+        def record(image):
+            nonlocal resumed
+            self._add(time.perf_counter() - resumed)
+            self.scores.append(score(image))
+            resumed = time.perf_counter()
+
+        return record
+
+    def _add(self, seconds):
+        self.seconds.append(seconds + (self.seconds[-1] if self.seconds else 0))
+
+
+def plot_traces(traces: list[Trace], title: str, measure: str, path: Path):
+    figure = Figure(figsize=(7.5, 4.2), dpi=120, layout="constrained")
+    axes = figure.subplots()
+    for trace in traces:
+        axes.semilogx(trace.seconds, trace.scores, marker="o", markevery=[-1], label=trace.name)
+    ends = [trace.scores[-1] for trace in traces]
+    margin = 0.3 * (max(ends) - min(ends)) or 1
+    axes.set(title=title, xlabel="seconds", ylabel=measure, ylim=(min(ends) - margin, max(ends) + margin / 3))
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside lower center", ncols=3, fontsize="small", frameon=False)
+    figure.savefig(path)
+
+
+def definitions(name: str) -> dict:
+    return tomllib.loads((ROOT / "datasets" / f"{name}.toml").read_text(encoding="utf-8"))
 
 
 def timed(function: Callable, repeats: int = 1):

@@ -1,6 +1,5 @@
 """Forward and adjoint projection beside ASTRA's CPU projectors, which use one thread."""
 
-import tomllib
 from collections.abc import Iterable
 from importlib.util import find_spec
 
@@ -10,7 +9,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from benchmarks.harness import ROOT, Options, Row, threads, timed
+from benchmarks.harness import Options, Row, definitions, threads, timed
 from imsplit import FanBeam, ParallelBeam, Radon
 from imsplit.datasets import phantom, phantom_sinogram
 from imsplit.operators.jit import thread_count
@@ -99,7 +98,7 @@ def compare(case, peak):
 
 
 def run(options: Options) -> Iterable[Row]:
-    cases = tomllib.loads((ROOT / "datasets" / "projector.toml").read_text())
+    cases = definitions("projector")
     peak = peak_rate()
     yield Row("one core", "float32 multiply-adds, billions a second", peak / 1e9, higher_is_better=True)
     for case in cases["quick" if options.quick else "cases"]:
