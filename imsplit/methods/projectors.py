@@ -13,6 +13,7 @@ _DUAL_STEPS, _MOST_SHRINKS = 10, 8
 # Sweeps go on until they change this share of the distance moved, or have handled this many elements.
 _ACCURACY, _WORK = 1e-7, 100_000
 _MOST_SWEEPS = 100
+_EVERYTHING = Box()
 
 
 class PriorProjector:
@@ -37,7 +38,9 @@ class PriorProjector:
             self.weight = excess / dot(slope, slope)
         for _ in range(_MOST_SHRINKS):
             smoothed = self.prior._smooth(x, self.weight, self.box, self.dual, _DUAL_STEPS)
-            self.dual, normal = smoothed.dual, self.prior._adjoint(smoothed.dual)
+            # The dual's layout is the prior's own; no steps from a zero image leave just -D'q.
+            bare = self.prior._smooth(np.zeros_like(x), 1.0, _EVERYTHING, smoothed.dual, 0)
+            self.dual, normal = smoothed.dual, -bare.image
             weight = self.weight + (dot(normal, smoothed.image) - self.radius) / (dot(normal, normal) or 1.0)
             if weight > 0:
                 self.weight = weight
@@ -60,7 +63,7 @@ class Projector:
         others = [one for one in others if one is not box and one is not ball]
         self.steps: list[Callable[[np.ndarray], np.ndarray]] = [one._projector() for one in others]
         if ball or box:  # last, so that bounds hold exactly
-            self.steps.append(PriorProjector(ball, box or Box()) if ball else box.project)  # type: ignore[union-attr]
+            self.steps.append(PriorProjector(ball, box or _EVERYTHING) if ball else box.project)  # type: ignore[union-attr]
         self.direct = len(self.steps) + len(relaxed) == 1 and (
             rough or all(one._closed_form for one in exact)
         )
