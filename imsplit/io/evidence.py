@@ -10,7 +10,7 @@ def looks_transposed(sample: np.ndarray) -> bool:
         return False
     values = _finite(sample)
     over_views, over_bins = (_variation(values.mean(axis=axes)) for axes in ((1, 2), (0, 1)))
-    return bool(over_views > 0.15 * np.abs(values).mean() and over_views > 5 * over_bins)
+    return bool(over_views > 0.2 * np.abs(values).mean() and over_views > 5 * over_bins)
 
 
 def line_integral_evidence(sample: np.ndarray) -> str | None:
@@ -30,9 +30,16 @@ def line_integral_evidence(sample: np.ndarray) -> str | None:
         return "their background is near zero"
     if high < 0.7 * middle:
         return "they are far higher in the middle than at the sides"
-    if (values != np.rint(values)).any() and (high < middle or high < 0.7 * top):
-        return "they are not whole numbers, and not highest at the sides"
     return None
+
+
+def could_be_counts(sample: np.ndarray) -> bool:
+    """Whether the values are whole numbers, or level off at their highest beside the object."""
+    values = _finite(sample)
+    smooth = ndimage.uniform_filter1d(values.mean(axis=1), max(3, sample.shape[2] // 50))
+    sides = np.maximum(smooth[:, 0], smooth[:, -1])
+    open_beam = np.percentile(sides, 10) > 0.9 * np.percentile(smooth, 95) and smooth.mean() < sides.mean()
+    return bool(open_beam or (values == np.rint(values)).all())
 
 
 def _finite(sample: np.ndarray) -> np.ndarray:

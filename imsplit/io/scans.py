@@ -8,7 +8,7 @@ import numpy as np
 
 from imsplit.io.angles import angle_range, read_angles
 from imsplit.io.containers import FORMATS, Container, open_container
-from imsplit.io.evidence import line_integral_evidence, looks_transposed
+from imsplit.io.evidence import could_be_counts, line_integral_evidence, looks_transposed
 from imsplit.io.files import known_format
 from imsplit.io.folders import folder_layout, open_images
 from imsplit.io.layouts import REFERENCE_NAMES, Layout, container_layout
@@ -206,9 +206,10 @@ def _check_orientation(sample: np.ndarray, stack: Stack, path: Path) -> None:
 
 def _line_integrals(sample: np.ndarray, path: Path) -> str:
     evidence = line_integral_evidence(sample)
-    if evidence is None:
-        raise ValueError(
-            f"{path} has no flats and no dark background, so it may hold counts or line integrals; "
-            "say which with --counts or --line-integrals"
-        )
-    return f"the values are taken as line integrals, since {evidence} (--counts says otherwise)"
+    if evidence is not None:
+        return f"the values are taken as line integrals, since {evidence} (--counts says otherwise)"
+    doubt = f"{path} has no flats and no dark background, so it may hold counts or line integrals"
+    if could_be_counts(sample):
+        raise ValueError(f"{doubt}; say which with --counts or --line-integrals")
+    warnings.warn(f"{doubt}; confirm with --line-integrals, or give --counts", stacklevel=3)
+    return "the values are taken as line integrals, since they are fractions and show no open beam"

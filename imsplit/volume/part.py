@@ -13,6 +13,7 @@ from imsplit.result import Result
 from imsplit.scan.record import Slab
 from imsplit.tasks.ct import reconstruct_rays
 from imsplit.tasks.rays import Rays, measured_rays
+from imsplit.tasks.single_material import corrected_sinogram, single_material
 from imsplit.volume.plan import Plan
 
 # The kernels use all of a worker's cores already, and warnings can only be caught for a whole process.
@@ -48,7 +49,7 @@ def solve_part(plan: Plan, slices: range, slab: Slab, shown: bool, progress: boo
             rays = measured_rays(sinogram, plan.geometry, weights)
             result = _solve(plan, rays, progress)
             if shown or result.status == "interrupted":
-                residual = _residual(plan, rays, result.x)
+                residual = _residual(plan, rays, result)
         else:
             warnings.warn("no ray is usable, so the image is left at zero", stacklevel=1)
             result = Result(x=np.zeros((len(slices), *plan.grid), np.float32), status="converged")
@@ -63,9 +64,7 @@ def solve_part(plan: Plan, slices: range, slab: Slab, shown: bool, progress: boo
 def _solve(plan: Plan, rays: Rays, progress: bool) -> Result:
     request = plan.request
     if request.single_material:
-        from imsplit.tasks.single_material import single_material
-
-        options = request.task_options() | {"material": plan.material, "progress": progress}
+        options: dict[str, Any] = request.task_options() | {"material": plan.material, "progress": progress}
         return single_material(rays.values, plan.geometry, plan.grid, weights=rays.weights, **options)
     if request.tv_radius is not None and rays.slices:
         request = replace(request, tv_radius=request.tv_radius * rays.slices[0])
@@ -73,10 +72,11 @@ def _solve(plan: Plan, rays: Rays, progress: bool) -> Result:
     return reconstruct_rays(rays, plan.grid, plan.pixel_size, solver, noise=request.noise, grid=plan.grid)
 
 
-def _residual(plan: Plan, rays: Rays, image: np.ndarray) -> np.ndarray:
-    images = image.reshape(-1, *plan.grid)
+def _residual(plan: Plan, rays: Rays, result: Result) -> np.ndarray | None:
+    if result.settings["grid"] != plan.grid:  # part of what was fitted has been cropped
+        return None
+    images = result.x.reshape(-1, *plan.grid)
     sinogram, weights = list(rays.planes())[len(images) // 2]
-    residual = (
-        Radon(plan.geometry, plan.grid, pixel_size=plan.pixel_size) @ images[len(images) // 2] - sinogram
-    )
+    projected = Radon(plan.geometry, plan.grid, pixel_size=plan.pixel_size) @ images[len(images) // 2]
+    residual = projected - corrected_sinogram(sinogram, result.settings)
     return residual if weights is None else np.where(weights > 0, residual, np.nan)

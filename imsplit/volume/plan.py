@@ -12,6 +12,7 @@ from imsplit.operators.radon import image_grid
 from imsplit.scan.prepare import Calibration, Prepared, calibrate, prepare
 from imsplit.scan.record import Scan, Slab, spread_slices
 from imsplit.tasks.rays import measured_rays
+from imsplit.tasks.single_material import single_material
 from imsplit.tasks.solver import TaskSolver
 
 _SAMPLES = 5
@@ -135,14 +136,12 @@ def _grid(scan: Scan, plan: Plan) -> tuple[int, int]:
     return grid
 
 
-def _material(scan: Scan, plan: Plan) -> dict[str, Any]:
+def _material(scan: Scan, plan: Plan) -> dict[str, Any] | None:
     """From the sample slice with the most material in it."""
-    from imsplit.tasks.single_material import single_material
-
     sample = plan.prepare(scan.slab(spread_slices(scan.projections.shape[1], _SAMPLES)))
     sinogram, weights = sample.slice(int(np.argmax(sample.sinograms.sum(axis=(0, 2)))))
     result = single_material(
-        sinogram, plan.geometry, plan.shape, weights=weights, **plan.request.task_options()
+        sinogram, plan.geometry, plan.shape, weights=weights, pixel_size=plan.pixel_size, max_iterations=0
     )
     if result.status == "interrupted":
         raise KeyboardInterrupt

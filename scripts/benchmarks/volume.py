@@ -28,14 +28,16 @@ def run(options: Options) -> Iterator[Row]:
         if name not in cases:
             continue
         size, views = cases[name]["size"], cases[name]["views"]
-        if not options.quick:
-            measure(32, views, 2, *flags)  # compiles the kernels
+        # The first of these may have to compile the kernels.
+        start_up = 0 if options.quick else min(measure(24, 12, 2, *flags)[1] for _ in range(2))
         small, large = (measure(size, views, slices, *flags) for slices in (few, many))
+        each = (large[1] - start_up) / many
+        growth = each / ((small[1] - start_up) / few)
         case = f"{size} x {size}, {views} views" + ", TV across slices" * bool(flags)
         yield Row(f"{many} slices of {case}", "peak memory, MB", large[0])
         yield Row(f"{many} slices of {case}", f"peak memory over that for {few}", large[0] / small[0])
-        yield Row(f"{many} slices of {case}", "time for a slice, s", large[1])
-        yield Row(f"{many} slices of {case}", f"time for a slice over that for {few}", large[1] / small[1])
+        yield Row(f"{many} slices of {case}", "time for a slice, less start-up, s", each)
+        yield Row(f"{many} slices of {case}", f"time for a slice over that for {few}", growth)
     if "large" in cases:
         size, views, iterations = (cases["large"][key] for key in ("size", "views", "iterations"))
         peak, _ = measure(size, views, 1, "--max-iterations", iterations)
@@ -43,7 +45,7 @@ def run(options: Options) -> Iterator[Row]:
 
 
 def measure(size: int, views: int, slices: int, *flags: object) -> tuple[float, float]:
-    """The command's peak resident memory in MB, and its seconds for each slice."""
+    """The command's peak resident memory in MB, and its seconds."""
     geometry = im.ParallelBeam(np.linspace(0, 180, views, endpoint=False), size)
     clean = np.repeat(im.datasets.phantom_sinogram(geometry)[:, None], slices, axis=1)
     with tempfile.TemporaryDirectory() as folder:
@@ -55,4 +57,4 @@ def measure(size: int, views: int, slices: int, *flags: object) -> tuple[float, 
         metered = [sys.executable, "-c", _METER, sys.executable, *command]
         peak = int(subprocess.run(metered, cwd=folder, check=True, capture_output=True).stdout)
         seconds = json.loads(Path(folder, "out.json").read_text())["seconds"]
-    return peak * (1 if sys.platform == "darwin" else 1024) / 1e6, seconds / slices
+    return peak * (1 if sys.platform == "darwin" else 1024) / 1e6, seconds

@@ -134,6 +134,15 @@ def test_counts_are_never_guessed(tmp_path, sinogram):
         read_scan(tmp_path / "a.npy", angles="0:180")
 
 
+def test_a_wide_object_is_doubted_and_transmission_is_refused(tmp_path, sinogram):
+    np.save(tmp_path / "a.npy", sinogram + 30)
+    with pytest.warns(UserWarning, match="confirm with --line-integrals"):
+        assert not read_scan(tmp_path / "a.npy", angles="0:180").counts
+    np.save(tmp_path / "a.npy", np.exp(-sinogram / 8))
+    with pytest.raises(ValueError, match="--counts or --line-integrals"):
+        read_scan(tmp_path / "a.npy", angles="0:180")
+
+
 def test_a_transposed_sinogram_is_noticed(tmp_path, sinogram):
     np.save(tmp_path / "a.npy", sinogram.T)
     np.save(tmp_path / "angles.npy", ANGLES)

@@ -92,3 +92,27 @@ def test_a_full_disk_loses_no_finished_slice(barrel, monkeypatch, capsys, write,
     assert sorted(path.name for path in barrel.folder.iterdir()) == ["out.npy.parts", "scan.npy"]
     np.testing.assert_array_equal(barrel.volume("out.npy", *FEW, "--resume"), barrel.volume("new.npy", *FEW))
     assert report(barrel)["resumed"] == kept
+
+
+def test_a_store_of_format_1_still_opens(barrel):
+    np.save(barrel.folder / "scan.npy", np.arange(32, dtype="<f4").reshape(4, 2, 4))
+    folder = barrel.folder / "out.npy.parts" / "0123456789ab"
+    folder.mkdir(parents=True)
+    definition = {
+        "method": "fbp",
+        "pitch": 1.0,
+        "counts": False,
+        "single_material": False,
+        "accelerate": False,
+    }
+    definition["input"] = "8050c035ac35eb23aac28a15a66a1ead5b644cef273706cf6ea013e240b487a7"
+    calibration = {"counts": False, "center": 1.25, "open_beam": None, "arc": 180.0}
+    decisions = {"calibration": calibration, "grid": [4, 4], "material": None}
+    (folder / "run.json").write_text(
+        json.dumps({"format": 1, "definition": definition, "decisions": decisions})
+    )
+    summary = {"status": "converged", "message": "", "iterations": 0, "operator_calls": 1, "objective": None}
+    summary |= {"violations": {}, "settings": {}, "history": {}, "left_out": {}, "stripes": 0, "warnings": []}
+    np.savez(folder / "0-1.npz", values=np.full((1, 4, 4), 7, np.float32), summary=json.dumps(summary))
+    assert (barrel.volume("out.npy", "--resume", "--method", "fbp", "--line-integrals")[0] == 7).all()
+    assert report(barrel)["center"] == 1.25

@@ -57,3 +57,13 @@ def test_memory_does_not_follow_the_volume(barrel):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.3 * peaks[1]
+
+
+def test_all_slices_share_one_material(barrel):
+    volume = barrel.volume(
+        "out.npy", "--single-material", "--slices", "::8", "--plot", barrel.folder / "out.png"
+    )
+    report = json.loads((barrel.folder / "out.json").read_text())
+    assert "material" not in report["slabs"][0]  # which lists only what differs
+    assert volume.max(axis=(1, 2)) == pytest.approx(report["material"]["attenuation"])
+    assert np.mean((volume > 0.5) != (barrel.truth[::8] > 0.5)) < 0.01
