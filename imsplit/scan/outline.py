@@ -76,8 +76,9 @@ def fit_ellipse(sinogram: np.ndarray, geometry: Geometry, shadow: Shadow) -> Ell
 
     It continues the outline round the sides that a limited arc does not graze.
     """
-    sides = sinogram - shadow.background, sinogram[:, ::-1] - shadow.background
-    first, last = (_round_edge(side, max(_RIM * shadow.peak, 5 * shadow.noise)) for side in sides)
+    readings = (sinogram.astype(np.float64) - shadow.background) / shadow.peak
+    level = max(_RIM, 7 * shadow.noise / shadow.peak)
+    first, last = (_round_edge(side, level) for side in (readings, readings[:, ::-1]))
     ends = np.column_stack([first, geometry.bins - 1 - last])
     order = np.argsort(geometry.angles)
     angles, reaches = (values[order].T.ravel() for values in _tangents(geometry, ends))
@@ -109,13 +110,19 @@ def fit_ellipse(sinogram: np.ndarray, geometry: Geometry, shadow: Shadow) -> Ell
 
 def _round_edge(views: np.ndarray, level: float) -> np.ndarray:
     """Where each view's shadow begins, if its square rises linearly as a round object's does; else NaN."""
-    rows, crossings = np.arange(len(views)), []
-    for height in (level, 2 * level):
-        index = (views > height).argmax(axis=1)
-        below, above = (np.maximum(views[rows, index - back], 0) ** 2 for back in (1, 0))
-        share = np.divide(above - height**2, above - below, out=np.full(len(views), np.nan), where=index > 0)
+    rows = np.arange(len(views))
+    # The first bin of a shadow is blurred, so a steep one is read further in.
+    inward = np.minimum((views > level / 2).argmax(axis=1)[:, None] + [1, 3], views.shape[1] - 1)
+    heights = np.maximum(np.median(views[rows[:, None], inward], axis=0), [level, 2 * level]) ** 2
+    if heights[1] < 1.2 * heights[0]:
+        return np.full(len(views), np.nan)
+    squares, crossings = np.maximum(views, 0) ** 2, []
+    for height in heights:
+        index = (squares > height).argmax(axis=1)
+        below, above = squares[rows, index - 1], squares[rows, index]
+        share = np.divide(above - height, above - below, out=np.full(len(views), np.nan), where=index > 0)
         crossings.append(index - share)
-    return crossings[0] - (crossings[1] - crossings[0]) / 3
+    return crossings[0] - (crossings[1] - crossings[0]) * heights[0] / (heights[1] - heights[0])
 
 
 def _tangents(geometry: Geometry, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -22,10 +22,10 @@ from imsplit.sets.tv import TotalVariation
 from imsplit.tasks.ct import TOLERANCE, TUNED, _require_room, reconstruct_rays
 from imsplit.tasks.fidelity import ball_settings, data_ball
 from imsplit.tasks.rays import Rays, measured_rays
-from imsplit.tasks.sketch import Sketch, sketch
+from imsplit.tasks.sketch import Sketch, is_grey, sketch
 from imsplit.tasks.solver import TaskSolver, after, with_settings
 
-_LEAN = 2.0  # toward the sketch, over the weight of total variation, per pixel of the sketch
+_LEAN = 0.5  # of each pixel toward the sketch, over the weight of total variation
 _MARGIN = 1.5  # pixels or bins around a fitted ellipse
 
 
@@ -78,6 +78,12 @@ def single_material(
     if callback is not None:
         solver = replace(solver, callback=lambda now: callback(cropped(now)))
     result = _solve(rays, found, grid, pixel, solver, noise)
+    if result.status == "converged" and is_grey(result.x / found.material.attenuation):
+        warnings.warn(
+            "much of the image is neither air nor the material; the object may hold several materials or "
+            "pores finer than a pixel, or need a wider range of angles",
+            stacklevel=2,
+        )
     return with_settings(cropped(result), pixel_size=pixel, shape=wanted, grid=grid)
 
 
@@ -111,7 +117,7 @@ def _solve(
     constraints = [Box(0, attenuation * support, name="material"), (A, ball)]
     if solver.is_auto and solver.tv_radius is None:
         filled = found.resampled(grid, pixel) * support
-        prior = _Leaning(slopes=_LEAN * min(pixel / found.pixel, 1) * (0.5 - filled), top=float(attenuation))
+        prior = _Leaning(slopes=_LEAN * (0.5 - filled), top=float(attenuation))
         result = solver.least(constraints, prior, TUNED, tol=TOLERANCE, x0=attenuation * filled)
     else:
         result = solver.least(constraints, TotalVariation(), TUNED, tol=TOLERANCE)

@@ -74,9 +74,16 @@ def sketch(
     if ellipse is None or not ellipse.cover(scan.A.dims, scan.A.pixel_size).any():
         return free
     rounded = finished(ellipse, *scan.holes_in(ellipse))
-    if rounded.misfit > np.hypot(free.misfit, _WORSE_FIT):
-        return replace(free, operator_calls=rounded.operator_calls)
-    return rounded
+    # A smear can fit the data better than the truth does, but it is no object of one material.
+    is_smeared = is_grey(free.filled) and not is_grey(rounded.filled)
+    if is_smeared or rounded.misfit <= np.hypot(free.misfit, _WORSE_FIT):
+        return rounded
+    return replace(free, operator_calls=rounded.operator_calls)
+
+
+def is_grey(filled: np.ndarray) -> bool:
+    """Whether much of what is not air is not solid either."""
+    return bool(np.sum(np.abs(filled - 0.5) < 0.35) > 0.4 * np.sum(filled > 0.15))
 
 
 class _CoarseScan:
