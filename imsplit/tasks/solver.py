@@ -40,6 +40,11 @@ class TaskSolver:
     def is_auto(self) -> bool:
         return isinstance(find_method(self.method), Auto)
 
+    @property
+    def minimises(self) -> bool:
+        """Whether the prior is an objective, and not a ball."""
+        return self.is_auto and self.tv_radius is None
+
     def run(self, problem: SplitFeasibility | SplitEquality, tuned: Auto, **options: Any) -> Result:
         """Solve with the user's method, which for `auto` is the task's ``tuned`` one."""
         return solve(
@@ -67,20 +72,29 @@ class TaskSolver:
         chooses that ball's radius, and settles that of any elastic ball; its image is not used.
         """
         problem = SplitFeasibility(constraints, shape=shape)
-        if self.is_auto and self.tv_radius is None:
+        if self.minimises:
             return self.run(problem, tuned, minimize=prior, **options)
         pilot = TaskSolver(progress=self.progress).run(problem, tuned, minimize=prior, **options)
         if pilot.status == "interrupted":
             return pilot
-        for constraint in constraints:
-            if isinstance(
-                convex := constraint[1] if isinstance(constraint, tuple) else constraint, ElasticBall
-            ):
-                convex.freeze()
-        radius = _RADIUS_MARGIN * prior(pilot.x) if self.tv_radius is None else self.tv_radius
-        ball = PriorBall(prior, radius, name="prior")
+        (ball,) = self.prior_balls(problem, prior, pilot)
         result = self.run(SplitFeasibility([*constraints, ball], shape=shape), tuned, **options)
-        return with_settings(after(pilot.operator_calls, result), tv_radius=radius)
+        return with_settings(after(pilot.operator_calls, result), tv_radius=ball.radius)
+
+    def prior_balls(
+        self, problem: SplitFeasibility | SplitEquality, prior: Prior, pilot: Result
+    ) -> list[PriorBall]:
+        """For each variable, the ball that stands in for the objective. The elastic balls stop changing."""
+        balls = []
+        for unknown, image in zip(problem._unknowns, (pilot.x, pilot.y), strict=False):
+            for statement in unknown.statements:
+                if isinstance(statement.set, ElasticBall):
+                    statement.set.freeze()
+            radius = _RADIUS_MARGIN * prior(np.asarray(image)) if self.tv_radius is None else self.tv_radius
+            balls.append(
+                PriorBall(prior, radius, name="prior" if pilot.y is None else f"{unknown.letter}.prior")
+            )
+        return balls
 
 
 def after(calls: int, result: Result) -> Result:
