@@ -80,7 +80,7 @@ def _reconstruct_volume(job: Job, scan: Scan, request: Request, options: dict[st
 
 
 def _reconstruct_pair(job: Job, scans: list[Scan], request: Request, options: dict[str, Any]) -> None:
-    from imsplit.tasks.two_scans import reconstruct_pair
+    from imsplit.tasks.two_scans import reconstruct_pair  # loads scikit-image's registration
 
     solver = request.solver(job.progress)
     if solver is None or request.single_material or options["scheduler"] is not None or options["resume"]:

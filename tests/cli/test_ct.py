@@ -92,6 +92,19 @@ def test_a_folder_of_tiffs_with_flats_and_darks(rng, flags):
     assert main(["ct", "scan", "--angles", "0:180", "-o", "scan/proj_3.tif"]) == 2
 
 
+def test_a_second_scan_gives_the_motion():
+    geometry = im.ParallelBeam(ANGLES, 92)
+    for name, motion in (("a.npy", {}), ("b.npy", {"rotation": 4, "shift": (2, -1)})):
+        sinogram = im.datasets.phantom_sinogram(geometry, 64, **motion)
+        np.save(name, im.datasets.add_noise(sinogram, noise=0.01, seed=len(motion)))
+    image, report = ct("a.npy", "--angles 0:180 --size 64 --second b.npy --plot out.png")
+    matrix = np.array(report["matrix"])
+    assert matrix @ [31.5, 31.5, 1] == pytest.approx([30.5, 33.5, 1], abs=0.3)
+    assert np.degrees(np.arcsin(matrix[0, 1])) == pytest.approx(4, abs=0.5)
+    assert np.abs(image.values - im.datasets.phantom(64)).mean() < 0.02
+    assert main(["ct", "a.npy", "--angles", "0:180", "--second", "b.npy", "-o", "b.npy"]) == 2
+
+
 def test_ctrl_c_writes_the_current_image(monkeypatch):
     class Pressed(driver.tqdm):
         steps = 0
