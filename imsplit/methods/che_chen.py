@@ -79,7 +79,7 @@ class Dang(_MultipleSets):
     def recurrence(self, problem: Equality) -> PairUpdate:
         A, B, C, Q = problem.A, problem.B, problem.C, problem.Q
         omega_x, omega_y = self._auxiliary_sets(problem)
-        bound = 1 / max(2 * len(C), 4 * A.squared_norm, 4 * B.squared_norm, Q.lipschitz)
+        bound = 1 / max(2 * len(C), 4 * A.squared_norm, 4 * B.squared_norm)
         step = schedule("step", self.step, bound, below=bound * (1 + 1e-6))
 
         def update(x: Vector, y: Vector, n: int) -> tuple[Vector, Vector]:

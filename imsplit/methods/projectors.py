@@ -9,7 +9,7 @@ from imsplit.sets.base import ConvexSet
 from imsplit.sets.box import Box
 from imsplit.sets.prior import PriorBall
 
-_DUAL_STEPS, _MOST_SHRINKS = 10, 8
+_DUAL_STEPS, _MOST_SHRINKS, _MOST_GAIN = 10, 8, 10.0
 # Sweeps go on until they change this share of the distance moved, or have handled this many elements.
 _ACCURACY, _WORK = 1e-7, 100_000
 _MOST_SWEEPS = 100
@@ -25,7 +25,7 @@ class PriorProjector:
 
     def __init__(self, ball: PriorBall, box: Box) -> None:
         self.prior, self.radius, self.box = ball.prior, ball.radius, box
-        self.weight = 0.0
+        self.weight, self.change, self.gain = 0.0, 0.0, 1.0
         self.dual: np.ndarray | None = None
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
@@ -41,9 +41,11 @@ class PriorProjector:
             # The dual's layout is the prior's own; no steps from a zero image leave just -D'q.
             bare = self.prior._smooth(np.zeros_like(x), 1.0, _EVERYTHING, smoothed.dual, 0)
             self.dual, normal = smoothed.dual, -bare.image
-            weight = self.weight + (dot(normal, smoothed.image) - self.radius) / (dot(normal, normal) or 1.0)
-            if weight > 0:
-                self.weight = weight
+            change = (dot(normal, smoothed.image) - self.radius) / (dot(normal, normal) or 1.0)
+            if (weight := self.weight + change) > 0:
+                # That change is best for this field but short for the next, so a lasting trend is pressed.
+                self.gain = min(1.3 * self.gain, _MOST_GAIN) if change * self.change > 0 else 1.0
+                self.weight, self.change = max(self.weight + self.gain * change, weight / 4), change
                 return self.box.project(x - weight * normal)
             self.weight /= 4
         self.weight, self.dual = 0.0, None
