@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_TOLERANCE = 0.01  # of the longest chord
-_MOST_RAYS = 20_000
+from imsplit.scan.filters import white_noise
+
+_TOLERANCE = 0.005  # of the longest chord: how far off the curve a solid ray may lie, noise aside
 
 
 @dataclass(frozen=True)
@@ -39,14 +40,15 @@ def fit_envelope(terms: np.ndarray, chords: np.ndarray) -> np.ndarray:
 
     A hole only lowers a reading, so of the rays that read alike, those with the shortest chords are solid.
     """
+    noise = white_noise(terms[0][chords < 1e-3 * chords.max()])
     used = np.flatnonzero(chords > 0.2 * chords.max())  # nearer the rim, the outline's error dominates
-    used = used[:: used.size // _MOST_RAYS + 1]
     terms, chords = terms.reshape(2, -1)[:, used], chords.ravel()[used]
     tolerance = _TOLERANCE * chords.max()
     weights = np.ones_like(chords)
     for _ in range(40):  # regression on a low quantile finds the envelope
         hollow = chords - fit_curve(terms, chords, weights) @ terms
         weights = np.where(hollow < 0, 0.99, 0.01) / np.maximum(np.abs(hollow), tolerance / 10) / chords
+    tolerance = max(tolerance, 2 * noise * fit_curve(terms, chords, weights)[0])
     for _ in range(15):  # and the rays near it take out that quantile's bias
         curve = fit_curve(terms, chords, np.exp(-0.5 * (np.maximum(hollow, 0) / tolerance) ** 2))
         hollow = chords - curve @ terms

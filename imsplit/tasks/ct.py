@@ -17,6 +17,7 @@ from imsplit.operators.memory import require_memory
 from imsplit.operators.radon import Radon, image_grid
 from imsplit.result import Result
 from imsplit.sets.box import Box
+from imsplit.sets.prior import Prior
 from imsplit.sets.tv import TotalVariation
 from imsplit.tasks.fidelity import ball_settings, data_ball
 from imsplit.tasks.rays import Rays, measured_rays
@@ -104,28 +105,52 @@ def reconstruct_rays(
     """`reconstruct` after its checks; no ``solver`` means FBP. ``grid`` holds the shape that is solved on."""
     dims, pixel = image_grid(rays.geometry, shape, pixel_size)
     wanted = dims[-2], dims[-1]
-    _require_room(rays, wanted)
     if solver is None:
+        _require_room(rays, wanted)
         return _back_projected(rays, wanted, pixel)
-    rows, columns = grid or rays.covering_grid(wanted, pixel)
-    if grid is None and (rows, columns) != wanted:
+    solved = solving_grid(rays, wanted, pixel, grid)
+    return fit_rays(rays, wanted, solved, pixel, solver, noise, Box(0, name="non-negative"), TotalVariation())
+
+
+def solving_grid(
+    rays: Rays, wanted: tuple[int, int], pixel: float, given: Sequence[int] | None = None
+) -> tuple[int, int]:
+    """A grid that holds the object, unless one is given, and that fits in memory."""
+    _require_room(rays, wanted)
+    rows, columns = given or rays.covering_grid(wanted, pixel)
+    if given is None and (rows, columns) != wanted:
         warnings.warn(
             f"the object is wider than the detector or the image; solving on {rows} x {columns} and cropping",
-            stacklevel=3,
+            stacklevel=4,
         )
     _require_room(rays, (rows, columns))
-    A = Radon(rays.geometry, (*rays.slices, rows, columns), pixel_size=pixel, dtype=rays.values.dtype)
+    return rows, columns
+
+
+def fit_rays(
+    rays: Rays,
+    wanted: tuple[int, int],
+    grid: tuple[int, int],
+    pixel: float,
+    solver: TaskSolver,
+    noise: float | None,
+    box: Box,
+    prior: Prior,
+    x0: np.ndarray | None = None,
+) -> Result:
+    """The image of least ``prior`` in ``box`` that explains the rays, solved on ``grid`` and cropped."""
+    A = Radon(rays.geometry, (*rays.slices, *grid), pixel_size=pixel, dtype=rays.values.dtype)
     ball = data_ball(rays, pixel, noise)
 
     def cropped(result: Result) -> Result:
-        top, left = (rows - wanted[0]) // 2, (columns - wanted[1]) // 2
+        top, left = (grid[0] - wanted[0]) // 2, (grid[1] - wanted[1]) // 2
         return replace(result, x=result.x[..., top : top + wanted[0], left : left + wanted[1]])
 
     if (callback := solver.callback) is not None:
         solver = replace(solver, callback=lambda now: callback(cropped(now)))
-    result = solver.least([Box(0, name="non-negative"), (A, ball)], TotalVariation(), TUNED, tol=TOLERANCE)
+    result = solver.least([box, (A, ball)], prior, TUNED, tol=TOLERANCE, x0=x0)
     chosen = ball_settings(ball, rays, noise)
-    result = with_settings(cropped(result), **chosen, pixel_size=pixel, shape=wanted, grid=(rows, columns))
+    result = with_settings(cropped(result), **chosen, pixel_size=pixel, shape=wanted, grid=grid)
     return replace(result, x=np.ascontiguousarray(result.x))
 
 

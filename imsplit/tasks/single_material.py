@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from imsplit.driver import Callback
 from imsplit.methods.model import Method
 from imsplit.operators.geometry import Geometry
-from imsplit.operators.radon import Radon, image_grid
+from imsplit.operators.radon import image_grid
 from imsplit.operators.vectors import dot
 from imsplit.result import Result
 from imsplit.scan.hardening import Material
@@ -19,11 +19,11 @@ from imsplit.scan.outline import Ellipse
 from imsplit.sets.box import Box
 from imsplit.sets.prior import Smoothed
 from imsplit.sets.tv import TotalVariation
-from imsplit.tasks.ct import TOLERANCE, TUNED, _require_room, reconstruct_rays
-from imsplit.tasks.fidelity import ball_settings, data_ball
+from imsplit.tasks.ct import fit_rays, reconstruct_rays, solving_grid
 from imsplit.tasks.rays import Rays, measured_rays
-from imsplit.tasks.sketch import Sketch, is_grey, sketch
+from imsplit.tasks.sketch import Sketch, sketch
 from imsplit.tasks.solver import TaskSolver, after, with_settings
+from imsplit.tasks.two_levels import is_grey
 
 _LEAN = 0.5  # of each pixel toward the sketch, over the weight of total variation
 _MARGIN = 1.5  # pixels or bins around a fitted ellipse
@@ -57,34 +57,37 @@ def single_material(
         raise ValueError(f"the sinogram has shape {rays.values.shape}; give one slice, as (view, bin)")
     dims, pixel = image_grid(geometry, shape, pixel_size)
     wanted = dims[-2], dims[-1]
-    _require_room(rays, wanted)
-    grid = rays.covering_grid(wanted, pixel)
-    _require_room(rays, grid)
+    grid = solving_grid(rays, wanted, pixel)
     found = sketch(*_measured_views(rays), grid, pixel, None if material is None else Material(**material))
     if found is None:
         if material is None:
             warnings.warn("no object stands out from the noise, so no material is assumed", stacklevel=2)
-        return with_settings(reconstruct_rays(rays, wanted, pixel, solver, noise=noise), material=material)
-    if grid != wanted:
-        warnings.warn(
-            f"the object is wider than the detector or the image; solving on {grid[0]} x {grid[1]} and cropping",
-            stacklevel=2,
-        )
+        plain = reconstruct_rays(rays, wanted, pixel, solver, noise=noise, grid=grid)
+        return with_settings(plain, material=material)
 
-    def cropped(result: Result) -> Result:
-        top, left = np.subtract(grid, wanted) // 2
-        return replace(result, x=result.x[top : top + wanted[0], left : left + wanted[1]].copy())
-
-    if callback is not None:
-        solver = replace(solver, callback=lambda now: callback(cropped(now)))
-    result = _solve(rays, found, grid, pixel, solver, noise)
-    if result.status == "converged" and is_grey(result.x / found.material.attenuation):
+    readings, attenuation = rays.values - found.background, found.material.attenuation
+    rays = replace(rays, values=found.material.corrected(readings))
+    if noise is not None:
+        noise *= float(np.sqrt(np.mean(found.material.slope(readings) ** 2)))
+    support = _support(found, grid, pixel, geometry)
+    box = Box(0, np.float32(attenuation) * support, name="material")
+    prior, start = TotalVariation(), None
+    if solver.is_auto and tv_radius is None:
+        filled = found.resampled(grid, pixel) * support
+        prior, start = _Leaning(slopes=_LEAN * (0.5 - filled), top=attenuation), attenuation * filled
+    result = fit_rays(rays, wanted, grid, pixel, solver, noise, box, prior, start)
+    if result.status == "converged" and is_grey(result.x / attenuation):
         warnings.warn(
             "much of the image is neither air nor the material; the object may hold several materials or "
             "pores finer than a pixel, or need a wider range of angles",
             stacklevel=2,
         )
-    return with_settings(cropped(result), pixel_size=pixel, shape=wanted, grid=grid)
+    return with_settings(
+        after(found.operator_calls, result),
+        material=asdict(found.material),
+        background=found.background,
+        outline="ellipse" if isinstance(found.outline, Ellipse) else "polygon",
+    )
 
 
 def corrected_sinogram(sinogram: np.ndarray, settings: dict[str, Any]) -> np.ndarray:
@@ -100,39 +103,15 @@ def _measured_views(rays: Rays) -> tuple[np.ndarray, Geometry]:
     return sinogram[views], rays.geometry[views]
 
 
-def _solve(
-    rays: Rays, found: Sketch, grid: tuple[int, int], pixel: float, solver: TaskSolver, noise: float | None
-) -> Result:
-    outline, attenuation = found.outline, np.float32(found.material.attenuation)
-    if isinstance(outline, Ellipse):
-        support = outline.cover(grid, pixel, _MARGIN * max(pixel, rays.geometry.pixel_size)) > 0
-    else:
-        support = outline.cover(grid, pixel)
-    readings = rays.values - found.background
-    rays = replace(rays, values=found.material.corrected(readings))
-    if noise is not None:
-        noise *= float(np.sqrt(np.mean(found.material.slope(readings) ** 2)))
-    ball = data_ball(rays, pixel, noise)
-    A = Radon(rays.geometry, grid, pixel_size=pixel)
-    constraints = [Box(0, attenuation * support, name="material"), (A, ball)]
-    if solver.is_auto and solver.tv_radius is None:
-        filled = found.resampled(grid, pixel) * support
-        prior = _Leaning(slopes=_LEAN * (0.5 - filled), top=float(attenuation))
-        result = solver.least(constraints, prior, TUNED, tol=TOLERANCE, x0=attenuation * filled)
-    else:
-        result = solver.least(constraints, TotalVariation(), TUNED, tol=TOLERANCE)
-    return with_settings(
-        after(found.operator_calls, result),
-        **ball_settings(ball, rays, noise),
-        material=asdict(found.material),
-        background=found.background,
-        outline="ellipse" if isinstance(outline, Ellipse) else "polygon",
-    )
+def _support(found: Sketch, grid: tuple[int, int], pixel: float, geometry: Geometry) -> np.ndarray:
+    if isinstance(found.outline, Ellipse):
+        return found.outline.cover(grid, pixel, _MARGIN * max(pixel, geometry.pixel_size)) > 0
+    return found.outline.cover(grid, pixel)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _Leaning(TotalVariation):
-    """Total variation, plus a price on each pixel's distance from 0 or, if its slope is negative, from ``top``.
+    """Total variation, plus a price on each pixel's distance from 0 or, for a negative slope, ``top``.
 
     It is linear between the two, so the problem stays convex and the data can overrule the sketch.
     """

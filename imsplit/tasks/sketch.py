@@ -1,7 +1,6 @@
 """A coarse picture of an object of one material, from which that material is measured.
 
-Its values are the share of each pixel that is filled. Making them 0 or 1 is not a convex problem, and
-neither is fitting the hardening curve along with them, so this is an iteration of its own.
+Its values are the share of each pixel that is filled, so that its line integrals are lengths.
 """
 
 from dataclasses import dataclass, replace
@@ -18,15 +17,13 @@ from imsplit.scan.outline import Ellipse, Polygon, fit_ellipse, outer_polygon
 from imsplit.scan.rays import covered_arc
 from imsplit.scan.shadow import find_shadow
 from imsplit.sets.box import Box
-from imsplit.sets.tv import TotalVariation
+from imsplit.tasks.two_levels import CONVEX_STEPS, Descent, is_grey, sharpened
 
 _PIXELS, _VIEWS = 128, 120  # about as many as a sketch has, across the object and in all
-_CONVEX_STEPS, _STEPS = 60, 200
-_SMOOTHING = 0.15  # the weight of total variation, over the residual per pixel
-_PUSH = 2.0  # of each pixel toward 0 or 1, over the weight of total variation
+_STEPS = 200
 _NARROW_ARC = 55  # degrees below which a picture is too smeared to refine the curve
 _WIDE_ARC = 170  # and from which the tangents go all round
-_WORSE_FIT = 0.008  # an ellipse that leaves this much more of the data unexplained is not the outline
+_WORSE_FIT = 0.012  # an ellipse that leaves this much more of the data unexplained is not the outline
 _MOST_BEND = 0.4  # the share of all lengths that a first look may put down to hardening
 
 
@@ -68,9 +65,8 @@ def sketch(
             filled, scan.A.pixel_size, outline, scan.material(curve), shadow.background, misfit, calls
         )
 
-    arc = covered_arc(geometry.angles)
-    free = finished(polygon, *scan.within(polygon, refine=material is None and arc >= _NARROW_ARC))
-    ellipse = fit_ellipse(sinogram, geometry, shadow) if arc < _WIDE_ARC else None
+    free = finished(polygon, *scan.within(polygon))
+    ellipse = fit_ellipse(sinogram, geometry, shadow) if covered_arc(geometry.angles) < _WIDE_ARC else None
     if ellipse is None or not ellipse.cover(scan.A.dims, scan.A.pixel_size).any():
         return free
     rounded = finished(ellipse, *scan.holes_in(ellipse))
@@ -79,11 +75,6 @@ def sketch(
     if is_smeared or rounded.misfit <= np.hypot(free.misfit, _WORSE_FIT):
         return rounded
     return replace(free, operator_calls=rounded.operator_calls)
-
-
-def is_grey(filled: np.ndarray) -> bool:
-    """Whether much of what is not air is not solid either."""
-    return bool(np.sum(np.abs(filled - 0.5) < 0.35) > 0.4 * np.sum(filled > 0.15))
 
 
 class _CoarseScan:
@@ -102,6 +93,7 @@ class _CoarseScan:
         center = (geometry.center - (binning - 1) / 2) / binning
         coarse = replace(geometry[views], bins=bins, center=center, pitch=geometry.pitch * binning)
         self.A = Radon(coarse, np.maximum(np.ceil(sides / coarse.pixel_size), 2))
+        self.refines = known is None and covered_arc(geometry.angles) >= _NARROW_ARC
         self.known, self.unit = known, float(np.abs(readings).max())
         scaled = readings[views, : bins * binning].reshape(-1, bins, binning) / self.unit
         self.terms = np.stack([scaled, scaled**2]).mean(axis=-1, dtype=np.float32)
@@ -122,24 +114,24 @@ class _CoarseScan:
         solid = outline.cover(self.A.dims, self.A.pixel_size)
         chords = self.A @ solid
         curve = fit_envelope(self.terms, chords) if self.curve is None else self.curve
-        holes, hollow = _Descent(self.A, solid), chords - self.lengths(curve)
-        for _ in range(_STEPS):
+        holes, hollow = Descent(self.A, solid), chords - self.lengths(curve)
+        while holes.steps < _STEPS:
             holes.step(hollow)
         return solid - holes.image, curve
 
-    def within(self, outline: Polygon, *, refine: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Solve for the material; ``refine`` fits the curve to the lengths that rays travel in it."""
+    def within(self, outline: Polygon) -> tuple[np.ndarray, np.ndarray]:
+        """Solve for the material, and fit the curve to the lengths that rays travel in it."""
         support = outline.cover(self.A.dims, self.A.pixel_size).astype(np.float32)
-        descent = _Descent(self.A, support)
+        descent = Descent(self.A, support)
         curve = self._first_look(descent, support) if self.curve is None else self.curve
         while descent.steps < _STEPS:
-            if refine and descent.steps > _CONVEX_STEPS + 10 and descent.steps % 5 == 0:
-                fitted = fit_curve(self.terms, self.A @ _sharpened(descent.image))
+            if self.refines and descent.steps > CONVEX_STEPS + 10 and descent.steps % 5 == 0:
+                fitted = fit_curve(self.terms, self.A @ sharpened(descent.image))
                 curve = fitted if fitted[0] > 0 else curve
             descent.step(self.lengths(curve))
         return descent.image, curve
 
-    def _first_look(self, descent: "_Descent", support: np.ndarray) -> np.ndarray:
+    def _first_look(self, descent: Descent, support: np.ndarray) -> np.ndarray:
         """With no upper bound, bend the curve until the views agree; the bright pixels give its scale."""
         totals = np.abs(self.terms).sum(axis=(1, 2), dtype=np.float64)
         curve = straight = np.array([(self.A @ support).sum() / totals[0], 0])
@@ -147,7 +139,7 @@ class _CoarseScan:
         filtered = self.A.metric.apply(self.lengths(bend))
         energy = dot(filtered, self.lengths(bend)) or 1.0
         descent.box = Box(0, np.where(support, np.float32(np.inf), 0))
-        while descent.steps < _CONVEX_STEPS:
+        while descent.steps < CONVEX_STEPS:
             descent.step(self.lengths(curve))
             if descent.steps > 10:
                 amount = dot(filtered, descent.projected - self.lengths(straight)) / energy
@@ -157,37 +149,3 @@ class _CoarseScan:
         descent.box = Box(0, support)
         descent.image = descent.ahead = np.minimum(image / level, 1)
         return curve / level
-
-
-class _Descent:
-    """Proximal gradient steps with momentum on ``|A x - lengths|^2 / 2 + weight TV(x)``, in A's metric.
-
-    Once the convex problem has nearly settled, a growing push drives each pixel toward 0 or 1.
-    """
-
-    def __init__(self, A: Radon, upper: np.ndarray) -> None:
-        self.A, self.box, self.area, self.steps = A, Box(0, upper), max(np.count_nonzero(upper), 1), 0
-        self.image = self.ahead = np.zeros_like(upper)
-        self.dual: np.ndarray | None = None
-
-    def step(self, lengths: np.ndarray) -> None:
-        self.projected = self.A @ self.ahead
-        residual = self.projected - lengths
-        filtered = self.A.metric.apply(residual)
-        weight = max(_SMOOTHING * abs(dot(residual, filtered) / self.area) ** 0.5, 1e-4)
-        rough = self.ahead - 0.8 * self.A.rmatvec(filtered.ravel()).reshape(self.image.shape)
-        if (push := _PUSH * min(self.steps / _CONVEX_STEPS - 1, 1)) > 0:
-            rough += push * weight * (ndimage.gaussian_filter(self.image, 1) - 0.5)
-        smoothed = TotalVariation()._smooth(rough, weight, self.box, self.dual, 4)
-        momentum = min(self.steps / (self.steps + 3), 0.97)
-        self.ahead = smoothed.image + momentum * (smoothed.image - self.image)
-        self.image, self.dual, self.steps = smoothed.image, smoothed.dual, self.steps + 1
-
-
-def _sharpened(image: np.ndarray) -> np.ndarray:
-    """Nearly 0 or 1, with a threshold low enough that what is smeared out still counts."""
-    for threshold in np.arange(0.5, 0.16, -0.02, dtype=np.float32):
-        sharp = np.clip(3 * (image - threshold) + 0.5, 0, 1)
-        if sharp.sum() >= image.sum():
-            break
-    return sharp

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scan.analytic import DISC, HEAD, LUMPS, SQUARE, fan, parallel, sinogram
 from scipy.io import loadmat
 
 from imsplit.operators.geometry import FanBeam, ParallelBeam
 from imsplit.scan.axis import find_axis
 from imsplit.scan.prepare import calibrate
+from scan.analytic import DISC, HEAD, LUMPS, SQUARE, fan, parallel, sinogram
 
 pytestmark = pytest.mark.filterwarnings("error")
 UNEVEN = np.random.default_rng(1).uniform(0, 180, 50)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from scan.analytic import DISC, LUMPS, SQUARE, fan, parallel, picture, sinogram
 
 from imsplit.scan.hardening import fit_curve, fit_envelope
 from imsplit.scan.outline import fit_ellipse, outer_polygon
 from imsplit.scan.shadow import find_shadow
+from scan.analytic import DISC, LUMPS, SQUARE, fan, parallel, picture, sinogram
 
 pytestmark = pytest.mark.filterwarnings("error")
 HOLES = [("ellipse", -1.0, 0.2, 0.3, x, 0.0, 0) for x in (-0.3, 0.15)]

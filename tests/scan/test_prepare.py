@@ -5,10 +5,10 @@ import h5py
 import numpy as np
 import pytest
 import tifffile
-from scan.analytic import CRACKED, DISC, HEAD, LUMPS, RINGS, SQUARE, TUBE, WIRES, fan, parallel, sinogram
 
 from imsplit.operators.geometry import ParallelBeam
 from imsplit.scan.prepare import Calibration, calibrate, prepare
+from scan.analytic import CRACKED, DISC, HEAD, LUMPS, RINGS, SQUARE, TUBE, WIRES, fan, parallel, sinogram
 
 pytestmark = pytest.mark.filterwarnings("error")
 GEOMETRY = parallel(90, 128)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from scan.analytic import DISC, HEAD, LUMPS, fan, parallel, sinogram
 
 from imsplit.scan.truncation import extended_shape
+from scan.analytic import DISC, HEAD, LUMPS, fan, parallel, sinogram
 
 pytestmark = pytest.mark.filterwarnings("error")
 FULL = [("rectangle", 1.0, 1, 1, 0, 0, 0)]

@@ -2,12 +2,12 @@ import json
 
 import numpy as np
 import pytest
-from scan.analytic import DISC, HEAD, fan, parallel, picture, sinogram
 from scipy.io import loadmat
 from skimage.filters import threshold_otsu
 
 from imsplit import FanBeam, Radon, reconstruct
 from imsplit.tasks.single_material import corrected_sinogram, single_material
+from scan.analytic import DISC, HEAD, fan, parallel, picture, sinogram
 
 pytestmark = pytest.mark.filterwarnings("error")
 HOLES = [("ellipse", -1.0, 0.15, 0.1, 0.2, 0.2, 30), ("rectangle", -1.0, 0.1, 0.07, -0.25, -0.2, 10)]
@@ -80,6 +80,7 @@ def test_rays_left_out_and_other_pixel_sizes():
 def test_a_material_carries_over_to_other_slices_even_empty_ones(rng):
     geometry = parallel(60, 110, 90)
     first = single_material(hardened(SHAPES["disc"], geometry), geometry, GRID, max_iterations=0)
+    assert first.operator_calls > 400  # the sketch's are counted
     material = json.loads(json.dumps(first.settings["material"]))
     second = single_material(hardened(SHAPES["angle"], geometry), geometry, GRID, material=material)
     assert second.settings["material"] == material
