@@ -26,6 +26,8 @@ class Smoothed:
 class Prior:
     """A measure of roughness. Subclasses give ``D``, its adjoint, its magnitudes and its squared norm."""
 
+    _least_scale: float = 0.0  # a run judges changes of the prior against this, if its value is less
+
     def _apply(self, x: np.ndarray) -> np.ndarray:
         """``D x``, with the components along a new first axis."""
         raise NotImplementedError
