@@ -91,6 +91,7 @@ def table_run(example, run, method):
 
 def che_chen():
     print("Che and Chen 2020. Algorithm 6 as printed does not give the published counts; dang does.")
+    print("Its longer runs amplify rounding, so their counts vary by a third or so between machines.")
     for example in SETS:
         for run in PAPERS["che_chen"][example]["runs"]:
             ours, dang = (table_run(example, run, name) for name in ("che-chen", "dang"))
@@ -202,9 +203,8 @@ def zhang():
             updates = viscosity_updates(*given[:2], {**example, "power": power}, x0, methods.Zhang1, True)
             print(f"    zhang-1, alpha = n^-{power}: {updates}")
         for rho in (0.3, 1, 2, 3, 3.95):
-            print(
-                f"    zhang-2, rho = {rho}: {viscosity_updates(*given, methods.Zhang2, True, rho=rho, epsilon=0.1)}"
-            )
+            updates = viscosity_updates(*given, methods.Zhang2, True, rho=rho, epsilon=0.1)
+            print(f"    zhang-2, rho = {rho}: {updates}")
 
 
 def main(arguments=None):

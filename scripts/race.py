@@ -47,17 +47,15 @@ def run(case, method, accelerate, iterations):
 
 def plot(runs, case, path):
     figure = Figure(figsize=(12, 6.4), dpi=120, layout="constrained")
-    panels = figure.subplots(1, 2, sharex=True, sharey=True)
+    panels = figure.subplots(1, 2, sharey=True)
     for index, (name, pair) in enumerate(runs.items()):
         style = {"color": colormaps["tab10"](index % 10), "linestyle": ["-", "--", ":"][index // 10 % 3]}
         style = {"color": "black", "linewidth": 2} if name == "auto" else style
         for axes, one in zip(panels, pair, strict=True):
-            axes.semilogx(
-                one.calls, one.scores, label=name, marker="o", markersize=3, markevery=[-1], **style
-            )
+            axes.plot(one.calls, one.scores, label=name, marker="o", markersize=3, markevery=[-1], **style)
     for axes, title in zip(panels, ["as published", "accelerated"], strict=True):
         axes.set(title=title, xlabel="operator calls, set-up included", ylabel=case.measure)
-        axes.set_xlim(left=10)
+        axes.set_xlim(left=0)
         axes.grid(alpha=0.3)
     figure.suptitle(case.name)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False)
