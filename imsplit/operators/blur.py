@@ -15,7 +15,7 @@ from imsplit.operators.metric import Metric
 from imsplit.operators.sampling import checked_shape, spatial_axes
 from imsplit.operators.vectors import as_float
 
-_METRIC_FLOOR = 0.03  # frequencies passed with less power than this are not lifted further
+_METRIC_FLOOR = 0.05  # frequencies passed with less power than this are not lifted further
 
 
 class Blur(ImageOperator):

@@ -1,4 +1,4 @@
-"""The level of white noise in an image."""
+"""The level of white noise in an image, and whether it grows with brightness."""
 
 import math
 
@@ -9,49 +9,82 @@ from scipy import fft
 
 from imsplit.operators.vectors import as_float
 
-_SIDE = 8
-_MOST_BLOCKS = 16_000
+_SIDE, _MOST_BLOCKS = 8, 8000
 _CALM_SHARE, _FEWEST_CALM = 0.1, 60
+_BANDS = 8  # of brightness
 
 
 def noise_level(image: ArrayLike, *, channel_axis: int | None = None) -> float:
-    """The standard deviation of the noise, after Ponomarenko and others (2007).
+    """The standard deviation of the noise, after Ponomarenko and others (2007). NaN marks a missing pixel.
 
     Small blocks are ranked by their low frequencies, and the calmest are measured at their high ones.
     White noise is independent between the two, so the choice does not bias the measurement.
     """
     values = np.atleast_2d(as_float(image))
-    blocks = sample_blocks(values if channel_axis is None else np.moveaxis(values, channel_axis, 0))
+    planes = values if channel_axis is None else np.moveaxis(values, channel_axis, 0)
+    for side in _SIDE, _SIDE // 2:
+        blocks = _blocks(planes, side, _MOST_BLOCKS)
+        whole = blocks[np.isfinite(blocks).all(axis=(1, 2))]
+        if len(whole) > 0.04 * len(blocks):
+            # At the extreme values, noise may have been cut off.
+            clear = ((whole == whole.min()) | (whole == whole.max())).sum(axis=(1, 2)) <= 1
+            return math.sqrt(_calm(whole[clear] if clear.mean() > 0.05 else whole, _CALM_SHARE)[1])
+    return _level_from_pairs(_blocks(planes, 2 * _SIDE, _MOST_BLOCKS // 4))
+
+
+def variance_line(planes: np.ndarray) -> tuple[float, float, bool]:
+    """``gain`` and ``floor`` in ``variance = gain * value + floor``, and whether that is firmly the case."""
+    blocks = _blocks(planes, _SIDE, _MOST_BLOCKS)
     blocks = blocks[np.isfinite(blocks).all(axis=(1, 2))]
-    blocks = blocks[unclipped(blocks)]
-    if blocks.size == 0 or blocks[0].size < 4:
-        return 0.0
-    rows, columns = blocks.shape[1:]
-    frequency = np.add.outer(np.arange(rows), np.arange(columns))
-    high = frequency > frequency.max() / 2
-    power = fft.dctn(blocks, axes=(1, 2), norm="ortho") ** 2
-    order = np.argsort(power[:, ~high & (frequency > 0)].sum(axis=1))
-    calm = order[: max(round(_CALM_SHARE * len(order)), _FEWEST_CALM)]
-    return math.sqrt(np.median(power[calm][:, high].mean(axis=0)))
+    if len(blocks):  # without those that are saturated or blank
+        blocks = blocks[((blocks == blocks.max()).sum(axis=(1, 2)) <= 1) & (np.ptp(blocks, axis=(1, 2)) > 0)]
+    if len(blocks) < _BANDS * _FEWEST_CALM:
+        return 0.0, 0.0, False
+    bands = np.array_split(np.argsort(blocks.mean(axis=(1, 2))), _BANDS)
+    means, variances = np.transpose([_calm(blocks[band], 2 * _CALM_SHARE) for band in bands])
+    if variances.min() <= 0 or np.ptp(means) == 0:
+        return 0.0, 0.0, False
+    centre, spread = means.mean(), np.ptp(means)
+    slope, middle = np.polyfit((means - centre) / spread, variances, 1, w=1 / variances)
+    fitted = middle + slope * (means - centre) / spread
+    firm = fitted[-1] > 1.6 * fitted[0] > 0 and np.abs(variances / fitted - 1).max() < 0.25
+    # Gaussian noise that was cut off at black also grows at first, but then levels out.
+    firm &= variances[-1] - variances[_BANDS // 2] > 0.7 * (fitted[-1] - fitted[_BANDS // 2])
+    return float(slope / spread), float(middle - slope * centre / spread), bool(firm)
 
 
-def sample_blocks(planes: np.ndarray) -> np.ndarray:
-    """(block, row, column) in float64, spread evenly over the last two axes and all that come before."""
-    sides = [min(_SIDE, size) for size in planes.shape[-2:]]
+def _blocks(planes: np.ndarray, side: int, most: int) -> np.ndarray:
+    """(block, row, column) in float64, drawn evenly from the last two axes and all that come before."""
+    sides = [min(side, size) for size in planes.shape[-2:]]
     windows = sliding_window_view(planes, sides, axis=(-2, -1))  # type: ignore[call-overload]
     count = math.prod(windows.shape[:-2])
-    chosen = (
-        np.arange(count)
-        if count <= _MOST_BLOCKS
-        else np.random.default_rng(0).integers(count, size=_MOST_BLOCKS)
-    )
+    chosen = np.arange(count) if count <= most else np.random.default_rng(0).integers(count, size=most)
     return windows[np.unravel_index(chosen, windows.shape[:-2])].astype(float)
 
 
-def unclipped(blocks: np.ndarray) -> np.ndarray:
-    """Which blocks stay off the extreme values, where noise may have been cut; all, if too few do."""
-    if blocks.size == 0:
-        return np.ones(len(blocks), bool)
-    extreme = (blocks == np.nanmin(blocks)) | (blocks == np.nanmax(blocks))
-    clear = extreme.sum(axis=(1, 2)) <= 1
-    return clear if clear.mean() > 0.05 else np.ones(len(blocks), bool)
+def _calm(blocks: np.ndarray, share: float) -> tuple[float, float]:
+    """The mean and the noise's variance in the calmest blocks."""
+    frequency = np.add.outer(*map(np.arange, blocks.shape[1:]))
+    high = frequency > frequency.max() / 2
+    if high.sum() < 3:
+        return float(blocks.mean()), 0.0
+    power = fft.dctn(blocks - blocks[:, :1, :1], axes=(1, 2), norm="ortho") ** 2
+    order = np.argsort(power[:, ~high & (frequency > 0)].sum(axis=1))
+    calm = order[: max(round(share * len(order)), _FEWEST_CALM)]
+    return float(blocks[calm].mean()), float(np.median(power[calm][:, high].mean(axis=0)))
+
+
+def _level_from_pairs(blocks: np.ndarray) -> float:
+    """For scattered pixels: how much two differ, extrapolated to no distance, where only noise is left."""
+
+    def squares(lag: int) -> np.ndarray:
+        steps = blocks[:, lag:] - blocks[:, :-lag], blocks[:, :, lag:] - blocks[:, :, :-lag]
+        return np.ma.masked_invalid(np.hstack([step.reshape(len(blocks), -1) for step in steps]) ** 2 / 2)
+
+    far = np.ma.filled(squares(5).mean(axis=1), np.nan)
+    if np.isnan(far).all():
+        return 0.0
+    calm = far <= np.nanquantile(far, 0.25)
+    near, further = (float(np.ma.filled(squares(lag)[calm].mean(), np.nan)) for lag in (1, 2))
+    # Fine texture extrapolates to more than nothing too, but unlike noise it differs more further out.
+    return math.sqrt(max(2 * near - further, 0)) if further < 1.4 * near else 0.0

@@ -1,0 +1,101 @@
+"""Pixels that noise has replaced outright: salt and pepper, hot pixels, lost bits."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from imsplit.driver import solve
+from imsplit.methods.auto import Auto
+from imsplit.problem import SplitFeasibility
+from imsplit.sets.balls import L1Ball
+from imsplit.sets.hessian import HessianNorm
+
+_SAMPLE = 256  # the side of the part of a plane that `has_impulses` looks at
+_PLANE = (-2, -1)
+_TUNED = Auto(_step_share=0.02, _inner_steps=3, _rebalance_from=0)
+
+
+def has_impulses(planes: np.ndarray) -> bool:
+    """Whether there is firm evidence of them in the middle of the picture."""
+    planes = planes.reshape(-1, *planes.shape[-2:])
+    top, left = (max(size - _SAMPLE, 0) // 2 for size in planes.shape[1:])
+    plane = planes[len(planes) // 2, top : top + _SAMPLE, left : left + _SAMPLE]
+    if min(plane.shape) < 16:
+        return False
+    offset = plane - _typical(plane)
+    outliers = np.abs(offset) > 8 * _usual(offset) + 0.2 * np.ptp(plane)
+    if _scattered(outliers) and 0.03 < np.mean(offset[outliers] > 0) < 0.97:  # stars have only one sign
+        return True
+    # Salt and pepper that is too dense for a median.
+    return all(
+        0.15 < at.mean() < 0.45 and _scattered(at) for at in (plane == plane.min(), plane == plane.max())
+    )
+
+
+def _scattered(marks: np.ndarray) -> bool:
+    """Whether they fall evenly over the image, and hardly more often side by side than by chance."""
+    count, share = int(marks.sum()), float(marks.mean())
+    pairs = max((marks[1:] & marks[:-1]).sum(), (marks[:, 1:] & marks[:, :-1]).sum())
+    tiles = [tile for strip in np.array_split(marks, 4) for tile in np.array_split(strip, 4, axis=1)]
+    return count >= 40 and pairs / count < share + 0.1 and sum(t.mean() > share / 5 for t in tiles) >= 13
+
+
+def find_impulses(planes: np.ndarray) -> np.ndarray:
+    """Which elements of (channel, ..., row, column) are impulses.
+
+    The smoothest image in an l1 ball around the data passes through most pixels and ignores the rest.
+    """
+    typical = _typical(planes)
+    offset, contrast = planes - typical, float(np.ptp(np.percentile(typical, [0.5, 99.5])) or np.ptp(planes))
+    usual = _usual(offset)
+    outliers = np.abs(offset) > 4 * usual + 0.04 * contrast
+    if (stuck := _salt_and_pepper(planes, outliers)) is not None:
+        return stuck
+    # Rare impulses must stand out clearly from detail; common ones raise the usual offset themselves.
+    caution = max(1 - outliers.mean() / 0.2, 0)
+    outliers = np.abs(offset) > (2 + 3.5 * caution) * usual + 0.04 * contrast
+    problem = SplitFeasibility([L1Ball(planes, float(np.abs(offset[outliers]).sum(dtype=np.float64)))])
+    prior = HessianNorm(gradient=1.5, channel_axis=0, chroma=2)
+    fit = solve(problem, _TUNED, minimize=prior, x0=typical, tol=1e-2, max_iterations=40)
+    if fit.status == "interrupted":
+        raise KeyboardInterrupt
+    return np.abs(planes - fit.x) > 2.5 * caution * usual + 0.04 * contrast
+
+
+def _salt_and_pepper(planes: np.ndarray, outliers: np.ndarray) -> np.ndarray | None:
+    """If one or two values make up much of the outliers: where they stand, but for areas of that value."""
+    values, counts = np.unique(planes[outliers], return_counts=True)
+    others = 0 if len(values) < 3 else np.sort(counts)[-3]
+    stuck = values[(counts > 0.05 * counts.sum()) & (counts > 4 * others)]
+    if len(stuck) == 0:
+        return None
+    found = np.zeros(planes.shape, bool)
+    shares = [np.mean(planes == value) for value in stuck]
+    chance = min(shares)
+    for value in stuck:
+        nearby = ndimage.uniform_filter((planes == value).astype(np.float32), 5, axes=_PLANE)
+        found |= (planes == value) & (nearby < min(chance + 0.2 + math.sqrt(chance * (1 - chance)), 0.97))
+    return found
+
+
+def _typical(planes: np.ndarray) -> np.ndarray:
+    return _median(_median(planes))
+
+
+def _usual(offset: np.ndarray) -> np.ndarray:
+    """The size of the offsets around each pixel that are due to detail and to ordinary noise."""
+    return ndimage.uniform_filter(_median(np.abs(offset)), 5, axes=_PLANE)
+
+
+def _median(planes: np.ndarray) -> np.ndarray:
+    """Over 3 x 3 pixels, from sorted columns: thirty times as fast as SciPy's general filter."""
+
+    def ordered(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, ...]:
+        low, high = np.minimum(a, b), np.maximum(a, b)
+        return np.minimum(low, c), np.minimum(np.maximum(low, c), high), np.maximum(high, c)
+
+    x = np.pad(planes, [(0, 0)] * (planes.ndim - 2) + [(1, 1)] * 2, "reflect")
+    columns = ordered(x[..., :-2, :], x[..., 1:-1, :], x[..., 2:, :])
+    ranks = [ordered(one[..., :-2], one[..., 1:-1], one[..., 2:])[2 - i] for i, one in enumerate(columns)]
+    return ordered(*ranks)[1]
