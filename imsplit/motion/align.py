@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from imsplit.motion.transforms import derivative, distance, nearest, overlap_poi
 
 # Sides, in pixels, that the overlap is shrunk to: to begin, to compare guesses, and to finish.
 _COARSE, _TRIAL, _FINE = 56, 224, 1500
-_BEYOND_DOUBT = Evidence(significance=30, agreement=0.6)
-_MOST_STRETCH = 4.0
+_FEATURES = 400, 800  # sides at which features are sought, first and as a last resort
+_MOST_STRETCH = 8.0  # of one direction or place over another
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,17 +32,31 @@ class Aligner:
         self.fixed, self.moving = Pyramid(fixed), Pyramid(moving)
         self._guesses: dict[tuple, list[np.ndarray]] = {}
 
-    def find(self, model: str, *, thorough: bool = False) -> Match:
-        """The best motion, to a fraction of a pixel of a reduced copy. ``thorough`` tries every guess."""
+    def find(self, model: str, *, effort: Literal["least", "usual", "all"] = "usual") -> Match:
+        """The best motion, to a fraction of a pixel of a reduced copy.
+
+        Guessing ends when the images are found to be related, when that is beyond doubt, or never early.
+        """
         best = Match(np.eye(3))
         for guesses in self._rounds(model):
             for guess in guesses:
-                if not (best.evidence.related and self.gap(best.matrix, guess) < 0.01 * max(self.moving.shape)):
+                if not (
+                    best.evidence.related and self.gap(best.matrix, guess) < 0.01 * max(self.moving.shape)
+                ):
                     best = max(best, self.descend(guess, model), key=lambda match: match.evidence)
-            found, enough = best.evidence, _BEYOND_DOUBT
-            if found.significance >= enough.significance and found.agreement >= enough.agreement and not thorough:
+            if {"least": best.evidence.related, "usual": best.evidence.beyond_doubt, "all": False}[effort]:
                 break
         return best
+
+    def freer(self, match: Match) -> Match | None:
+        """A homography that fits much better than ``match``, whose model must then be too simple."""
+        if match.evidence.related:
+            guesses = [match.matrix, *self._guesses.get((starts.by_features, (_FEATURES[0],)), ())]
+            free = max((self.descend(guess, "homography") for guess in guesses), key=lambda one: one.evidence)
+        else:
+            free = self.find("homography", effort="least")
+        better = free.evidence.related and free.evidence.significance > 1.2 * match.evidence.significance
+        return free if better and self.gap(free.matrix, match.matrix) > 0.5 else None
 
     def finish(self, matrix: np.ndarray, model: str) -> np.ndarray:
         """A motion that `find` gave, refined at full size."""
@@ -53,11 +68,11 @@ class Aligner:
 
     def _rounds(self, model: str) -> Iterator[list[np.ndarray]]:
         yield [np.eye(3), *self._guess(starts.by_edges), *self._guess(starts.by_phase)]
-        yield self._guess(starts.by_features, 400)
+        yield self._guess(starts.by_features, _FEATURES[0])
         if model != "translation":
             yield self._guess(starts.by_search, 0 if model == "rigid" else 5)
         if max(math.prod(self.fixed.shape), math.prod(self.moving.shape)) > 200**2:
-            yield self._guess(starts.by_features, 800)
+            yield self._guess(starts.by_features, _FEATURES[1])
 
     def _guess(self, way: Callable[..., list[np.ndarray]], *options: int) -> list[np.ndarray]:
         if (way, options) not in self._guesses:
@@ -65,7 +80,13 @@ class Aligner:
         return self._guesses[way, options]
 
     def descend(
-        self, guess: np.ndarray, model: str, first: float = _COARSE, last: float = _TRIAL, *, judge: bool = True
+        self,
+        guess: np.ndarray,
+        model: str,
+        first: float = _COARSE,
+        last: float = _TRIAL,
+        *,
+        judge: bool = True,
     ) -> Match:
         """Refine level by level, from an overlap of at most ``first`` pixels a side to one of ``last``."""
         points = self._plausible(guess)
@@ -103,4 +124,4 @@ class Aligner:
         if not np.all(np.linalg.det(local) > 0):
             return None
         stretches = np.linalg.svd(local, compute_uv=False)
-        return points if stretches.max() < 2 * _MOST_STRETCH * stretches.min() else None
+        return points if stretches.max() < _MOST_STRETCH * stretches.min() else None

@@ -21,6 +21,11 @@ class Evidence:
     def related(self) -> bool:
         return self.significance >= _CHANCE
 
+    @property
+    def beyond_doubt(self) -> bool:
+        """Too good for a repeated or symmetric pattern that was matched in the wrong place."""
+        return self.significance >= 3 * _CHANCE and self.agreement >= 0.7
+
 
 def evidence(first: np.ndarray, second: np.ndarray) -> Evidence:
     """Fisher's test on the correlation of edge directions, after whitening."""

@@ -1,6 +1,7 @@
 """Smoothing, shrinking and warping grey images that have gaps."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,17 @@ def sampled(image: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 def warped(image: np.ndarray, matrix: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return sampled(image, mapped_grid(matrix, shape))
+
+
+def resized(image: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """On a grid with the same outline, smoothed first if that is coarser."""
+    if tuple(shape) == image.shape:
+        return image
+    if (ratio := image.shape[0] / shape[0]) > 1:
+        image = smoothed(image, 0.5 * math.sqrt(ratio**2 - 1), fill=True)
+    sides = zip(shape, image.shape, strict=True)
+    axes = [((np.arange(new) + 0.5) * old / new - 0.5).clip(0, old - 1) for new, old in sides]
+    return sampled(image, np.array(np.meshgrid(*axes, indexing="ij")))
 
 
 def standardised(image: np.ndarray) -> np.ndarray:

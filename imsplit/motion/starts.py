@@ -87,7 +87,9 @@ class _Correlator:
         variance = fft.irfft2(self.spectra[1] * energy, self.size)
         scores = agreement / np.sqrt(np.maximum(variance, 0.05 * variance.max() + 1e-20))
         peak = np.unravel_index(scores.argmax(), scores.shape)
-        offsets = [int(at if at < own else at - n) for at, own, n in zip(peak, self.shape, self.size, strict=True)]
+        offsets = [
+            int(at if at < own else at - n) for at, own, n in zip(peak, self.shape, self.size, strict=True)
+        ]
         return float(scores[peak]), offsets
 
 

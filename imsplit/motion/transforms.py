@@ -78,7 +78,9 @@ def nearest(matrix: np.ndarray, model: str, points: np.ndarray) -> np.ndarray:
     local = np.eye(3)
     local[:2, :2] = derivative(matrix, centre)
     if model != "affine":
-        local = turn(math.atan2(local[1, 0] - local[0, 1], local[0, 0] + local[1, 1]) if model == "rigid" else 0)
+        local = turn(
+            math.atan2(local[1, 0] - local[0, 1], local[0, 0] + local[1, 1]) if model == "rigid" else 0
+        )
     return shift(*mapped(matrix, centre)) @ local @ shift(*-centre)
 
 
@@ -86,7 +88,9 @@ def slopes(image: np.ndarray, model: str, stride: int = 1) -> np.ndarray:
     """The change of ``image`` with each of the model's parameters, at every ``stride``-th row and column."""
     down, right = (part[::stride, ::stride] for part in np.gradient(image))
     half = max(image.shape) / 2
-    y, x = (((np.arange(0, size, stride) - (size - 1) / 2) / half).astype(image.dtype) for size in image.shape)
+    y, x = (
+        ((np.arange(0, size, stride) - (size - 1) / 2) / half).astype(image.dtype) for size in image.shape
+    )
     point = x, y[:, None], 1
     pulls = [right, down, -(right * x + down * y[:, None]) if model == "homography" else 0]
     terms = [zip(*np.nonzero(one), one[one != 0].tolist(), strict=True) for one in MODELS[model]]

@@ -1,5 +1,7 @@
 """Reading an image between its pixels, and the adjoint of that."""
 
+import math
+
 import numpy as np
 from numba import uintp
 from numpy.typing import DTypeLike
@@ -8,6 +10,7 @@ from imsplit.operators.base import ImageOperator
 from imsplit.operators.jit import in_parallel, kernel
 
 _MARGIN = 2  # pixels added all round, so that no tap needs a bounds check
+_INSIDE = np.s_[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
 _ROUNDING = 1e-4  # a position this close to the border counts as inside
 _ONE, _TWO, _THREE = np.uintp(1), np.uintp(2), np.uintp(3)
 
@@ -22,42 +25,56 @@ def _taps(t: float, cubic: bool, half: float) -> tuple[float, float, float, floa
 
 @kernel
 def _gather(
-    start: int, stop: int, planes: np.ndarray, width: int, corner: np.ndarray, within: np.ndarray,
-    cubic: bool, out: np.ndarray,
-) -> None:  # fmt: skip
+    start: int,
+    stop: int,
+    planes: np.ndarray,
+    width: int,
+    corner: np.ndarray,
+    within: np.ndarray,
+    cubic: bool,
+    out: np.ndarray,
+) -> None:
     half = planes.dtype.type(0.5)
     for point in range(uintp(start), uintp(stop)):
         if corner[point] < 0:
             continue
         down = _taps(within[0, point], cubic, half)
         a, b, c, d = _taps(within[1, point], cubic, half)
-        for channel in range(uintp(len(planes))):
+        for k in range(uintp(len(planes))):
             at, total = uintp(corner[point]), half - half
             for weight in down:
-                near = a * planes[channel, at] + b * planes[channel, at + _ONE]
-                total += weight * (near + c * planes[channel, at + _TWO] + d * planes[channel, at + _THREE])
+                near = a * planes[k, at] + b * planes[k, at + _ONE]
+                total += weight * (near + c * planes[k, at + _TWO] + d * planes[k, at + _THREE])
                 at += uintp(width)
-            out[point, channel] = total
+            out[k, point] = total
 
 
 @kernel
 def _scatter(
-    planes: np.ndarray, width: int, corner: np.ndarray, within: np.ndarray, cubic: bool, data: np.ndarray
+    start: int,
+    stop: int,
+    planes: np.ndarray,
+    width: int,
+    corner: np.ndarray,
+    within: np.ndarray,
+    cubic: bool,
+    data: np.ndarray,
 ) -> None:
+    """Threads share out the planes, since any two points may write to one pixel."""
     half = planes.dtype.type(0.5)
     for point in range(uintp(len(corner))):
         if corner[point] < 0:
             continue
         down = _taps(within[0, point], cubic, half)
         a, b, c, d = _taps(within[1, point], cubic, half)
-        for channel in range(uintp(len(planes))):
+        for k in range(uintp(start), uintp(stop)):
             at = uintp(corner[point])
             for weight in down:
-                share = weight * data[point, channel]
-                planes[channel, at] += a * share
-                planes[channel, at + _ONE] += b * share
-                planes[channel, at + _TWO] += c * share
-                planes[channel, at + _THREE] += d * share
+                share = weight * data[k, point]
+                planes[k, at] += a * share
+                planes[k, at + _ONE] += b * share
+                planes[k, at + _TWO] += c * share
+                planes[k, at + _THREE] += d * share
                 at += uintp(width)
 
 
@@ -75,7 +92,7 @@ def _locate(
 
 
 class Interpolation(ImageOperator):
-    """The values of a (rows, columns[, channels]) image at ``positions``, which are (2, ...): row, column.
+    """The values of an image at ``positions``, which are (2, ...): row, column. Each plane is read alike.
 
     ``mask`` tells which positions are inside the image and ``wanted``; the others give 0.
     """
@@ -87,40 +104,48 @@ class Interpolation(ImageOperator):
         *,
         cubic: bool = True,
         wanted: np.ndarray | bool = True,
+        channels_last: bool = False,
         dtype: DTypeLike = np.float32,
     ) -> None:
         grid = positions.shape[1:]
-        super().__init__(shape, (*grid, *shape[2:]), dtype)
+        self._plane = shape[:2] if channels_last else shape[-2:]
+        super().__init__(shape, (*grid, *shape[2:]) if channels_last else (*shape[:-2], *grid), dtype)
         flat = np.ascontiguousarray(positions, np.float64).reshape(2, -1)
-        self._cubic, self._width = cubic, shape[1] + 2 * _MARGIN
+        self._cubic, self._channels_last = cubic, channels_last
         self._corner, self._within = np.full(flat.shape[1], -1), np.zeros(flat.shape, self.dtype)
-        _locate(flat, np.full(grid, wanted, bool).ravel(), *shape[:2], self._corner, self._within)
+        _locate(flat, np.full(grid, wanted, bool).ravel(), *self._plane, self._corner, self._within)
         self.mask = (self._corner >= 0).reshape(grid)
 
-    def _blank(self) -> np.ndarray:
-        channels = self.dims[2] if len(self.dims) > 2 else 1
-        return np.zeros((channels, self.dims[0] + 2 * _MARGIN, self._width), self.dtype)
+    def _lines(self, array: np.ndarray, size: int) -> np.ndarray:
+        """A view with one row for each plane."""
+        return array.reshape(size, -1).T if self._channels_last else array.reshape(-1, size)
+
+    def _padded(self) -> tuple[np.ndarray, tuple]:
+        """Blank planes with a margin, and the kernels' arguments for them."""
+        rows, columns = self._plane
+        count = self.shape[1] // (rows * columns)
+        planes = np.zeros((count, rows + 2 * _MARGIN, columns + 2 * _MARGIN), self.dtype)
+        return planes, (planes.reshape(count, -1), planes.shape[2], self._corner, self._within, self._cubic)
 
     def _apply(self, image: np.ndarray) -> np.ndarray:
-        planes = self._blank()
-        planes[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN] = np.atleast_3d(image).transpose(2, 0, 1)
+        planes, arguments = self._padded()
+        planes[_INSIDE] = self._lines(image, math.prod(self._plane)).reshape(-1, *self._plane)
         for lines in (planes, planes.swapaxes(1, 2)):
             for outer, edge, inner in _border(lines.shape[1]):
                 lines[:, outer] = 2 * lines[:, edge] - lines[:, inner]
-        out = np.zeros((len(self._corner), len(planes)), self.dtype)
-        arguments = planes.reshape(len(planes), -1), self._width, self._corner, self._within, self._cubic, out
-        in_parallel(_gather, len(out), *arguments, work=4 * out.size)
-        return out.reshape(self.dimsd)
+        out = np.zeros((len(planes), len(self._corner)), self.dtype)
+        in_parallel(_gather, len(self._corner), *arguments, out, work=4 * out.size)
+        return np.ascontiguousarray(out.T if self._channels_last else out).reshape(self.dimsd)
 
     def _apply_adjoint(self, data: np.ndarray) -> np.ndarray:
-        planes = self._blank()
-        flat = planes.reshape(len(planes), -1)
-        _scatter(flat, self._width, self._corner, self._within, self._cubic, data.reshape(-1, len(planes)))
+        planes, (flat, *arguments) = self._padded()
+        values = np.ascontiguousarray(self._lines(data, len(self._corner)))
+        in_parallel(_scatter, len(planes), flat, *arguments, values, work=4 * values.size)
         for lines in (planes.swapaxes(1, 2), planes):
             for outer, edge, inner in _border(lines.shape[1]):
                 lines[:, edge] += 2 * lines[:, outer]
                 lines[:, inner] -= lines[:, outer]
-        inside = planes[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN].transpose(1, 2, 0)
+        inside = planes[_INSIDE].transpose(1, 2, 0) if self._channels_last else planes[_INSIDE]
         return np.ascontiguousarray(inside).reshape(self.dims)
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from imsplit.operators.geometry import positive_count
 from imsplit.operators.interpolation import Interpolation
 from imsplit.operators.memory import require_memory
+from imsplit.operators.sampling import checked_shape, spatial_axes
 
 
 def mapped_grid(matrix: np.ndarray, shape: Sequence[int]) -> np.ndarray:
@@ -35,13 +35,15 @@ class Warp(Interpolation):
         ``skimage.transform.warp``; or a flow, (2, rows, columns), of row and column displacements in the
         same direction.
     shape : tuple of int, optional
-        The input's ``(rows, columns)`` or ``(rows, columns, channels)``. By default the flow's.
+        The shape of the input, by default the flow's. Each plane of a stack moves alike.
     output_shape : (rows, columns), optional
         By default the flow's, or for a matrix the input's.
     order : 1 or 3
         Bilinear interpolation, or Keys' cubic, which blurs less.
     mask : array_like of bool, optional
         The output pixels to keep.
+    channel_axis : int, optional
+        An axis of colours, the first or the last.
     dtype : float32 or float64
 
     Attributes
@@ -64,6 +66,7 @@ class Warp(Interpolation):
         output_shape: Sequence[int] | None = None,
         order: int = 1,
         mask: ArrayLike | None = None,
+        channel_axis: int | None = None,
         dtype: DTypeLike = np.float32,
     ) -> None:
         motion = np.asarray(motion, np.float64)
@@ -76,18 +79,19 @@ class Warp(Interpolation):
             raise ValueError("the matrix has NaN, inf or a last row of zeros; give a finite transform")
         if order not in (1, 3):
             raise ValueError(f"order is {order}; give 1 for bilinear or 3 for cubic interpolation")
-        dims = _checked(motion.shape[1:] if shape is None and is_flow else shape)
-        grid = _checked(output_shape if output_shape is not None else motion.shape[1:] if is_flow else dims)[:2]
+        dims = checked_shape(motion.shape[1:] if shape is None and is_flow else shape)  # type: ignore[arg-type]
+        axes = spatial_axes(len(dims), channel_axis)
+        if len(dims) > 3 or len(axes) < 2 or axes == [0, 2]:
+            raise ValueError(f"the image shape is {dims}; give rows and columns, with planes first or last")
+        plane = motion.shape[1:] if is_flow else (dims[axes[-2]], dims[axes[-1]])
+        grid = plane if output_shape is None else checked_shape(output_shape)
+        if len(grid) != 2:
+            raise ValueError(f"the output's shape is {grid}; give (rows, columns)")
         for what, array in (("flow", motion[0] if is_flow else None), ("mask", mask)):
             if array is not None and np.shape(array) != grid:
                 raise ValueError(f"the {what} covers {np.shape(array)} pixels; give it the output's, {grid}")
         require_memory(48 * grid[0] * grid[1], f"warping to {grid[0]} x {grid[1]}", "choose a smaller shape")
         positions = np.indices(grid) + motion if is_flow else mapped_grid(motion, grid)
         wanted = True if mask is None else np.asarray(mask) != 0
-        super().__init__(positions, dims, cubic=order == 3, wanted=wanted, dtype=dtype)
-
-
-def _checked(shape: Sequence[int] | None) -> tuple[int, ...]:
-    if shape is None or np.shape(shape) not in ((2,), (3,)):
-        raise ValueError(f"the image shape is {shape}; give (rows, columns) or (rows, columns, channels)")
-    return tuple(positive_count("the image size", size) for size in shape)
+        last = axes[-1] < len(dims) - 1
+        super().__init__(positions, dims, cubic=order == 3, wanted=wanted, channels_last=last, dtype=dtype)

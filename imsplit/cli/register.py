@@ -1,0 +1,171 @@
+"""``imsplit register`` and ``imsplit fuse``."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from imsplit.cli.common import FILE, Amount, Job, computes
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from imsplit.io.picture import Picture
+
+_MODELS = ["translation", "rigid", "affine", "homography"]
+
+
+def _view_options(command: Any) -> Any:
+    for view in ("moving", "fixed"):
+        for option in (
+            click.option(
+                f"--{view}-restored", type=FILE, metavar="FILE", help=f"Write the {view} image, restored."
+            ),
+            click.option(
+                f"--{view}-factor",
+                type=click.IntRange(1),
+                default=1,
+                metavar="N",
+                help="Restore it N times as large.",
+            ),
+            click.option(
+                f"--{view}-mask", type=FILE, metavar="FILE", help="Its missing pixels, as non-zero values."
+            ),
+            click.option(
+                f"--{view}-gaussian", type=Amount(0), metavar="SIGMA", help="Its blur, if that is a Gaussian."
+            ),
+            click.option(f"--{view}-psf", type=FILE, metavar="FILE", help=f"The {view} image's blur kernel."),
+        ):
+            command = option(command)
+    return command
+
+
+@click.command()
+@click.argument("fixed", type=FILE)
+@click.argument("moving", type=FILE)
+@computes
+@click.option(
+    "--model", type=click.Choice([*_MODELS, "flow"]), default="rigid", help="The motion. [default: rigid]"
+)
+@click.option("--flow", type=FILE, metavar="FILE.npy", help="Write each pixel's row and column displacement.")
+@_view_options
+def register(job: Job, fixed: Path, moving: Path, model: str, flow: Path | None, **options: Any) -> None:
+    """Align MOVING with FIXED, and restore both.
+
+    The output is MOVING on FIXED's grid, and the report has the matrix.
+    """
+    import numpy as np
+
+    from imsplit.io.images import check_format, read_image, write_image
+    from imsplit.tasks.register import register as task
+
+    def both(name: str) -> Any:
+        return options[f"fixed_{name}"], options[f"moving_{name}"]
+
+    for path in filter(None, (job.output, *both("restored"))):
+        check_format(path)
+    if flow and flow.suffix.lower() != ".npy":
+        raise ValueError(f"a flow cannot be written as {flow}; end the name in .npy")
+    if model == "flow" and any(both("restored")):
+        raise ValueError("the flow model restores nothing; drop --fixed-restored and --moving-restored")
+    job.check(
+        [fixed, moving, *filter(None, both("psf") + both("mask"))],
+        list(filter(None, (flow, *both("restored")))),
+    )
+    pictures = read_image(fixed), read_image(moving)
+    masks: Any = [path and read_image(path).values for path in both("mask")]
+    psfs: Any = list(map(_blur, both("psf"), both("gaussian")))
+    images = pictures[0].values, pictures[1].values
+    result = task(*images, model, psf=psfs, missing=masks, factor=both("factor"), **job.task_options())
+
+    def write_aligned(draft: Path) -> None:
+        like = replace(pictures[1], alpha=_moved_alpha(pictures[1], result.flow), pixel_size=None)
+        write_image(
+            draft, result.aligned, like=like, pixel_size=pictures[0].pixel_size, unit=pictures[0].unit
+        )
+
+    def write_flow(draft: Path) -> None:
+        with draft.open("wb") as file:
+            np.save(file, result.flow)
+
+    writers: dict[Path, Any] = {job.output: write_aligned} | ({flow: write_flow} if flow else {})
+    for path, image, like in zip(both("restored"), (result.x, result.y), pictures, strict=True):
+        if path:
+            writers[path] = lambda draft, image=image, like=like: write_image(draft, image, like=like)
+
+    def draw() -> Any:
+        from imsplit.overlay import flow_colours, overlay
+        from imsplit.plot import Panel, figure
+
+        after = np.where(np.atleast_3d(result.overlap), np.atleast_3d(result.aligned), np.nan)
+        panels = [
+            Panel("before: fixed green, moving magenta", overlay(*images), (0, 1)),
+            Panel("after" if result.related else "not aligned", overlay(images[0], after), (0, 1)),
+            Panel("flow: hue is direction", flow_colours(result.flow), (0, 1))
+            if model == "flow"
+            else Panel("fixed, restored", result.x),
+        ]
+        return figure(panels if result.related else panels[:2], result)
+
+    if result.related and result.matrix is not None:
+        job.say("matrix:\n" + np.array2string(result.matrix, precision=6, suppress_small=True))
+    job.finish(
+        result, writers, draw, related=result.related, matrix=result.matrix, overlap=result.overlap.mean()
+    )
+
+
+@click.command()
+@click.argument("frames", type=FILE, nargs=-1, required=True)
+@computes
+@click.option(
+    "--factor", type=click.IntRange(1), default=2, metavar="N", help="The enlargement. [default: 2]"
+)
+@click.option("--model", type=click.Choice(_MODELS), default="affine", help="The motion. [default: affine]")
+@click.option("--psf", type=FILE, metavar="FILE", help="The lens's blur kernel, in the output's pixels.")
+@click.option("--gaussian", type=Amount(0), metavar="SIGMA", help="The same, if it is a Gaussian.")
+def fuse(
+    job: Job, frames: tuple[Path, ...], factor: int, model: str, psf: Path | None, gaussian: float | None
+) -> None:
+    """Make one sharper image from several frames.
+
+    FRAMES are image files or stacks. The output shows what the first frame does.
+    """
+    from imsplit.io.images import check_format, read_image, write_image
+    from imsplit.tasks.fuse import fuse as task
+
+    check_format(job.output)
+    job.check([*frames, *filter(None, [psf])])
+    pictures = [read_image(path) for path in frames]
+    stacks = [
+        one.values if one.values.ndim > 2 + (one.channel_axis is not None) else [one.values]
+        for one in pictures
+    ]
+    images = [image for stack in stacks for image in stack]
+    result = task(images, factor, model=model, psf=_blur(psf, gaussian), **job.task_options())
+    like = replace(pictures[0], values=images[0], alpha=None)
+
+    def draw() -> Any:
+        from imsplit.plot import Panel, figure, window
+
+        limits = window(result.x)
+        return figure([Panel("first frame", images[0], limits), Panel("fused", result.x, limits)], result)
+
+    job.finish(result, {job.output: lambda draft: write_image(draft, result.x, like=like)}, draw)
+
+
+def _blur(psf: Path | None, gaussian: float | None) -> Any:
+    from imsplit.io.images import read_image
+
+    if psf and gaussian is not None:
+        raise ValueError("a blur is given both as a kernel and as a Gaussian; drop one")
+    return read_image(psf).values if psf else gaussian
+
+
+def _moved_alpha(picture: "Picture", flow: "np.ndarray") -> "np.ndarray | None":
+    from imsplit.operators.warp import Warp
+
+    if picture.alpha is None:
+        return None
+    moved = Warp(flow, picture.alpha.shape) @ picture.alpha
+    return (moved if picture.alpha.dtype.kind == "f" else moved.round()).astype(picture.alpha.dtype)

@@ -1,0 +1,107 @@
+"""Two views as one split equality problem."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from imsplit.methods.auto import Auto
+from imsplit.motion.images import Pyramid, window
+from imsplit.motion.refine import refined
+from imsplit.motion.transforms import distance, overlap_points
+from imsplit.operators.blur import Blur
+from imsplit.operators.warp import Warp
+from imsplit.problem import SplitEquality
+from imsplit.result import Result
+from imsplit.tasks.alternation import Alternation, overlap_of
+from imsplit.tasks.likeness import Likeness
+from imsplit.tasks.smoothness import Texture, WeighedBall, prior_weight
+from imsplit.tasks.views import View, each
+
+_WARP_ERROR = 0.02  # of interpolation, over the picture's typical slope
+_POOLING = 2.9  # the prior's weight, over the noise's variance, grows as this root of the number of views
+_STEP = 0.15  # of `auto` where there is blur or a gap to fill, over the typical slope
+_GUIDED_SIDE = 1500  # larger images are refined on a reduced copy
+
+
+class Pairing(Alternation):
+    """``x`` explains the fixed view and ``y`` the moving one, and the finer, warped, equals the coarser."""
+
+    tol, rounds, round_length = 3e-3, 3, 10
+
+    def __init__(self, likeness: Likeness, model: str) -> None:
+        self.likeness, self.model, self.matrix, self.views = likeness, model, likeness.matrix, likeness.views
+        sharper = max(self.views[::-1], key=lambda view: view.passed).seen
+        texture = Texture.of(sharper.planes, sharper.noise)
+        slope, self.prior = texture.slope or 1.0, texture.prior(1.5)
+        noises = np.hypot([view.seen.noise for view in self.views], _WARP_ERROR * slope)
+        alone = [
+            prior_weight(float(noise), slope, view.passed, self.prior, view.scene_shape)
+            for view, noise in zip(self.views, noises, strict=True)
+        ]
+        # Both x and y carry the prior, so each takes half of it.
+        together = (np.linalg.norm(alone / noises**2, _POOLING) * noises**2 / 2).tolist()
+        names = likeness.ordered(("fixed", "moving"))
+        self.balls = list(map(_data_ball, self.views, likeness.overlaps(), together, alone, names))
+        plain = all(view.camera is None and view.seen.known.all() for view in self.views)
+        step = math.sqrt(math.prod(together))
+        self.tuned = Auto(
+            _inner_steps=4,
+            _rebalance_from=10**9,
+            _memory={"tau": step if plain else max(step, _STEP * slope)},
+        )
+
+    def pose(self, *priors: Any) -> SplitEquality:
+        (coarse, fine), ordered = self.views, self.likeness.ordered
+        same = np.pad(~self.likeness.changed, coarse.margins, "edge")
+        between = fine.to_scene @ self.matrix @ np.linalg.inv(coarse.to_scene)
+        moved = warp = Warp(between, fine.scene_shape, output_shape=same.shape, order=3, mask=same)
+        if footprint := self.likeness.footprint:
+            moved = warp @ Blur(footprint, fine.scene_shape, border="mirror", channel_axis=0)
+        data = [
+            ball if view.camera is None else (view.camera, ball)
+            for view, ball in zip(self.views, self.balls, strict=True)
+        ]
+        A, B = ordered((overlap_of(warp), moved))
+        C, Q = ([one, *priors[side : side + 1]] for side, one in enumerate(ordered(data)))
+        return SplitEquality(A, B, C, Q)
+
+    def refine(self, result: Result) -> float:
+        """The restored scene has the edges of both views and little noise, so it guides the steps."""
+        coarse, fine = self.likeness.pyramids
+        scene = self.views[0].framed(np.asarray(self.likeness.ordered((result.x, result.y))[0])).mean(axis=0)
+        guide = Pyramid(ndimage.gaussian_filter(scene, self.likeness.defocus))
+        before = self.matrix
+        view, clean = (
+            window(one, fine, before, coarse.level_within(_GUIDED_SIDE)) for one in (coarse, guide)
+        )
+        if view is None or clean is None:
+            return 0.0
+        self.matrix = refined(
+            view, before, self.model, guide=clean.fixed, sigma=0.5, steps=3, tolerance=0.003
+        )
+        return distance(before, self.matrix, overlap_points(before, coarse.shape, fine.shape))
+
+    def shown(self, result: Result) -> Result:
+        fixed, moving = self.likeness.ordered(self.views)
+        y = each([tone.inverse() for tone in self.likeness.tones], moving.framed(np.asarray(result.y)))
+        return replace(
+            result, x=fixed.seen.layout.image(fixed.framed(result.x)), y=moving.seen.layout.image(y)
+        )
+
+    def motion(self) -> np.ndarray:
+        """From the fixed view's frame to the moving one's."""
+        return np.linalg.inv(self.matrix) if self.likeness.swapped else self.matrix
+
+
+def _data_ball(view: View, overlap: np.ndarray, together: float, alone: float, name: str) -> WeighedBall:
+    """Outside the overlap a view is on its own, and is smoothed as much as it would be alone."""
+    seen, middle = view.seen, slice(view.factor // 2, None, view.factor)
+    weights = np.where(overlap[middle, middle], 1, together / alone).astype(np.float32) * seen.known
+    if seen.precision is not None:
+        weights *= seen.precision
+    ball = WeighedBall(seen.planes, lambda _: together, weights)
+    ball.name = name
+    return ball
