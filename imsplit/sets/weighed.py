@@ -15,8 +15,8 @@ _REWEIGHED_AT = (8, 12, 16, 20, 24)  # and then no more, so that the problem sta
 class WeighedBall(ElasticBall):
     """An l2 ball that takes the radius at which the prior has a given weight against the squared residual.
 
-    In restoration the best radius is 0.4 to 1 times the noise's length and must be right to a percent or two, while the
-    weight need only be right to a factor of 2. ``weight`` is a function of the radius.
+    In restoration the best radius is 0.4 to 1 times the noise's length and must be right to a percent or
+    two, while the weight need only be right to a factor of 2. ``weight`` is a function of the radius.
     """
 
     def __init__(

@@ -56,7 +56,7 @@ def variance_line(planes: np.ndarray) -> tuple[float, float, bool]:
 def _blocks(planes: np.ndarray, side: int, most: int) -> np.ndarray:
     """(block, row, column) in float64, drawn evenly from the last two axes and all that come before."""
     sides = [min(side, size) for size in planes.shape[-2:]]
-    windows = sliding_window_view(planes, sides, axis=(-2, -1))  # type: ignore[call-overload]
+    windows = sliding_window_view(planes, sides, axis=(-2, -1))
     count = math.prod(windows.shape[:-2])
     chosen = np.arange(count) if count <= most else np.random.default_rng(0).integers(count, size=most)
     return windows[np.unravel_index(chosen, windows.shape[:-2])].astype(float)

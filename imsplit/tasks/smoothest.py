@@ -20,7 +20,7 @@ from imsplit.tasks.solver import TaskSolver, with_settings
 
 _TOLERANCE = 5e-3
 # Errors in the data that no noise estimate can see, over the picture's typical slope.
-_LEAST_ERROR, _KERNEL_ERROR = 0.01, 0.13
+_LEAST_ERROR, _KERNEL_ERROR = 0.01, 0.17
 
 
 @dataclass(frozen=True)
