@@ -32,6 +32,26 @@ def noise_level(image: ArrayLike, *, channel_axis: int | None = None) -> float:
     return _level_from_pairs(_blocks(planes, 2 * _SIDE, _MOST_BLOCKS // 4))
 
 
+def level_behind_blur(planes: np.ndarray, psf: np.ndarray, white: float) -> float:
+    """The level of ``white`` noise, raised if there is more at the frequencies that ``psf`` has just removed.
+
+    Compression and a camera's own smoothing leave noise there and none at the highest frequencies, where
+    `noise_level` looks. Deblurring would amplify it.
+    """
+    tiles = _blocks(planes, 256, 6)
+    shape = tiles.shape[1:]
+    if min(np.divide(shape, psf.shape[-2:])) < 2:
+        return white
+    passed = np.abs(fft.rfft2(psf, shape)).reshape(-1, shape[0], shape[1] // 2 + 1).sum(axis=0)
+    band = (passed > 0.003) & (passed < 0.01)
+    if band.sum() < 100:
+        return white
+    taper = np.outer(*map(np.hanning, shape))
+    spectra = fft.rfft2((tiles - tiles.mean(axis=(1, 2), keepdims=True)) * taper)[:, band]
+    found = math.sqrt(np.mean(np.abs(spectra) ** 2) / np.sum(taper**2))
+    return white + 1.5 * max(found - 1.2 * white, 0)  # more than in full, since such errors come in bursts
+
+
 def variance_line(planes: np.ndarray) -> tuple[float, float, bool]:
     """``gain`` and ``floor`` in ``variance = gain * value + floor``, and whether that is firmly the case."""
     blocks = _blocks(planes, _SIDE, _MOST_BLOCKS)

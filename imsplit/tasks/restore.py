@@ -10,6 +10,7 @@ from imsplit.methods.model import Method
 from imsplit.operators.blur import Blur, full_kernel, scene_shape
 from imsplit.operators.sampling import Downsample, checked_factors
 from imsplit.result import Result
+from imsplit.tasks.noise import level_behind_blur
 from imsplit.tasks.observation import Channels, observe, require_room
 from imsplit.tasks.smoothest import Camera, smoothest
 from imsplit.tasks.solver import TaskSolver
@@ -98,6 +99,8 @@ def deblur(
     kernel = full_kernel(psf, seen.planes.shape, 0)
     require_room(scene := scene_shape(seen.planes.shape, kernel))
     A = Blur(kernel[0], scene, channel_axis=0)
+    if noise is None and seen.known.all():
+        seen = replace(seen, noise=level_behind_blur(seen.planes, kernel, seen.noise))
     return smoothest(seen, Camera.blurring(A, seen), solver)
 
 

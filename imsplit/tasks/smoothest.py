@@ -89,16 +89,9 @@ def smoothest(seen: Observation, camera: Camera, solver: TaskSolver) -> Result:
 
 
 def _data_ball(seen: Observation, camera: Camera, texture: Texture, prior: PicturePrior) -> WeighedBall:
-    count = np.count_nonzero(seen.known)
-
-    def weight(radius: float) -> float:
-        level = math.hypot(seen.noise, camera.error * texture.slope)
-        if seen.estimated and isinstance(camera.operator, Blur):
-            # Compression leaves errors that are not white, and that show only in the residual.
-            level = max(level, radius / math.sqrt(count))
-        return prior_weight(level, texture.slope, camera.passed, prior, seen.planes.shape)
-
-    weights = None if count == seen.known.size else seen.known
+    level = math.hypot(seen.noise, camera.error * texture.slope)
+    weight = prior_weight(level, texture.slope, camera.passed, prior, seen.planes.shape)
+    weights = None if seen.known.all() else seen.known
     if seen.precision is not None:  # the best weight grows more slowly than the variance does
         weights = seen.precision**0.75 * seen.known
     return WeighedBall(seen.planes, weight, weights)
