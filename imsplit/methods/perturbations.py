@@ -49,7 +49,7 @@ class Superiorisation:
         points = list(x.points)
         for index, prior in self.objectives:
             array, share = points[index].array, _FIRST_WEIGHT * self.fade**n
-            self.spans[index] = self.spans[index] or float(np.ptp(array))
+            self.spans[index] = max(self.spans[index], float(np.ptp(array)))
             if self.spans[index] and share > np.finfo(array.dtype).eps / 100:
                 weight = share * self.spans[index]
                 smoothed = prior._smooth(array, weight, Box(), self.duals.get(index), _DUAL_STEPS)

@@ -34,6 +34,9 @@ class Published(Method):
     def iterate(self, model: Model) -> Iterator[State]:
         if not 0 < self.fade < 1:
             raise ValueError(f"fade is {self.fade}; give a number between 0 and 1")
+        for name, value in vars(self).items():
+            if name.startswith("y_") and len(model.sides) == 1 and not isinstance(value, str | None):
+                raise ValueError(f"a feasibility problem has no y; leave {name} out")
         layout = Layout(model, relaxed=self.relaxed, weights=self._checked_weights(model))
         if self.needs_norm:
             layout.settle(getattr(self, "norm", None))

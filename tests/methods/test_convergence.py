@@ -166,3 +166,19 @@ def test_steps_that_divide_by_zero_stay_finite(name):
     result = im.solve(solved, name, x0=[0.0, 0.5], minimize=im.TotalVariation(), max_iterations=3)
     assert result.iterations == 3
     assert result.objective < 0.5
+
+
+@pytest.mark.parametrize("accelerate", [False, True])
+@pytest.mark.parametrize("name", ["che-chen", "yu-wang-1", "zhang-2", "cq", "lohawech"])
+def test_complex_data_counts_and_shared_operators(name, accelerate):
+    fourier, positive = np.fft.fft(np.eye(6))[:3], np.abs(p.K)
+    spectrum, counts = im.L2Ball(fourier @ p.x, 0.05), im.KLBall(positive @ p.x, 0.01)
+    problem = im.SplitFeasibility([p.box, (fourier, spectrum), (positive, counts)])
+    result = im.solve(problem, name, accelerate=accelerate)
+    assert result.status == "converged"
+    assert norm(fourier @ (result.x - p.x)) < 0.0501
+
+    problem = im.SplitEquality(p.A, p.B, [p.box, (p.A, p.data)], [(p.B, im.MaxBall(p.data.center, 0.02))])
+    result = im.solve(problem, name, accelerate=accelerate)
+    assert result.status == "converged"
+    assert np.abs(p.A @ (result.x - p.x)).max() < 0.021

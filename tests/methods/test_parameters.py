@@ -79,6 +79,7 @@ def test_a_parameter_inside_the_theorem_is_silent(method):
         (m.Zhang2(weights=[1]), "each of 2 constraints"),
         (m.Zhang2(anchor=np.ones(3)), "anchor has shape"),
         (m.Zhang2(anchor=np.nan), "NaN"),
+        (m.Zhang2(y_anchor=0), "has no y"),
         (m.BuongCQ(case="A5"), "A1, A2"),
         (m.Yamada(field=lambda x: -x), "monotone"),
         (m.CheChen(auxiliary="last"), "auxiliary"),
