@@ -44,7 +44,7 @@ def level_behind_blur(planes: np.ndarray, psf: np.ndarray, white: float) -> floa
         return white
     passed = np.abs(fft.rfft2(psf, shape)).reshape(-1, shape[0], shape[1] // 2 + 1).sum(axis=0)
     band = (passed > 0.003) & (passed < 0.01)
-    if band.sum() < 100:
+    if band.sum() < 20:
         return white
     taper = np.outer(*map(np.hanning, shape))
     spectra = fft.rfft2((tiles - tiles.mean(axis=(1, 2), keepdims=True)) * taper)[:, band]

@@ -153,7 +153,7 @@ def _photon_variance(
     """Each pixel's variance, if it grows with brightness. The detector's gain need not be known."""
     marked = np.where(known, planes, np.nan)
     gain, floor, firm = variance_line(marked)
-    if not (firm or certain):
+    if not (firm or (certain and planes.any())):
         return None
     brightness = ndimage.gaussian_filter(planes, 2, axes=(-2, -1))
     if firm:

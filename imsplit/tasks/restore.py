@@ -1,5 +1,6 @@
 """Restoration: the smoothest image that explains a noisy, blurred, incomplete or coarse one."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from imsplit.tasks.observation import Channels, observe, require_room
 from imsplit.tasks.smoothest import Camera, smoothest
 from imsplit.tasks.solver import TaskSolver
 
-_FAINT = 0.012  # noise that `inpaint` leaves in the known pixels, over their range
+_FAINT = 0.012  # noise that is not plainly visible, over the image's range
 
 
 def denoise(
@@ -99,8 +100,15 @@ def deblur(
     kernel = full_kernel(psf, seen.planes.shape, 0)
     require_room(scene := scene_shape(seen.planes.shape, kernel))
     A = Blur(kernel[0], scene, channel_axis=0)
-    if noise is None and seen.known.all():
-        seen = replace(seen, noise=level_behind_blur(seen.planes, kernel, seen.noise))
+    level = level_behind_blur(seen.planes, kernel, seen.noise) if seen.known.all() else seen.noise
+    if noise is None:
+        seen = replace(seen, noise=level)
+    elif level > 3 * noise + _FAINT * np.ptp(seen.planes):
+        warnings.warn(
+            f"the image holds more fine detail than this blur and noise of {noise:.3g} allow, so expect "
+            "ripples; leave the noise level out, or try a narrower kernel",
+            stacklevel=2,
+        )
     return smoothest(seen, Camera.blurring(A, seen), solver)
 
 

@@ -51,7 +51,7 @@ class Camera:
             A.frame,
             passed,
             error=_KERNEL_ERROR if measured else _LEAST_ERROR,
-            step=max(reach * passed, 0.3),
+            step=max(reach * max(passed, 0.15), 0.3),
         )
 
     @classmethod
@@ -72,7 +72,7 @@ def smoothest(seen: Observation, camera: Camera, solver: TaskSolver) -> Result:
         step, tol = (1.1 - missing) * texture.slope, _TOLERANCE * min(max(1.4 * missing, 0.05), 1)
     else:
         data, tol = _data_ball(seen, camera, texture, prior), _TOLERANCE
-        step = camera.step * texture.slope or data.weight / 4
+        step = max(camera.step * texture.slope, data.weight / 4)
         if A is None and missing:
             step = max(step, min(0.3 * missing**0.25 * texture.slope, 5 * data.weight))
 

@@ -91,7 +91,7 @@ class Texture:
             channel_axis=0,
             chroma=self.chroma,
             depth=self.depth,
-            _least_scale=noise * math.prod(shape[1:]),
+            _least_scale=0.2 * noise * math.prod(shape[1:]),
         )
 
 
