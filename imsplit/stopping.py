@@ -61,6 +61,9 @@ class Judge:
         self._worst: list[float] = []
         self._objectives: list[float] = []
         self._highest = 0.0
+        self._least_objective = sum(
+            side.objective._least_scale for side in gauge.model.sides if side.objective
+        )
         self._probe: Iterator[Probe] | None = None
         # A ball that widens as needed contradicts nothing, whatever its radius is just now.
         sets = [one.set for side in gauge.model.sides for one in side.constraints]
@@ -83,7 +86,7 @@ class Judge:
             return True
         span = max(5, len(self._objectives) // 5)
         recent = self._objectives[-span - 1 :]
-        scale = max(recent[-1], _LEAST_SCALE * self._highest)
+        scale = max(recent[-1], _LEAST_SCALE * self._highest, self._least_objective)
         return len(recent) > span and max(recent) - min(recent) <= self.tol * scale
 
     def _gain(self, count: int) -> float:
@@ -96,12 +99,15 @@ class Judge:
         if gain > (0.02 if count < _FIRST_STALL // 2 else 0.1):
             return None
         self._probe = self._probe or probe(self.gauge.model, state.points)
+        seen = []
         for found in islice(self._probe, count // 4):
             if found.certificate:
                 self.certificate = found.certificate
                 return "infeasible"
-            if max(self.gauge.violations(found.points).values()) <= self.tol:
+            seen.append(max(self.gauge.violations(found.points).values()))
+            if seen[-1] <= self.tol:
                 self._solvable = True  # so the method is merely slow
                 return None
-        stuck = gain < 0.01 and self._gain(count // 2) < 0.01
+        # Self-adaptive steps jump about on contradictory sets, so the probe's standing still counts too.
+        stuck = (gain < 0.01 and self._gain(count // 2) < 0.01) or min(seen) > 0.999 * max(seen)
         return "stalled" if (last and gain < 0.01) or (stuck and count >= _FIRST_STALL) else None

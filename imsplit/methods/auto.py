@@ -14,6 +14,9 @@ from imsplit.operators.vectors import distance, norm, squared_distance
 from imsplit.sets.base import relative
 from imsplit.sets.prior import Smoothed
 
+# Of the image's range. Past it the inner steps fall behind, and their jitter would pass for progress.
+_LONGEST_SHARE = 0.07
+
 
 @dataclass(frozen=True)
 class _Iterate:
@@ -60,7 +63,8 @@ class Auto(Method):
             if iteration == self._rebalance_from // 2:
                 mark = now
             if has_prior and iteration == next_mark:
-                tau *= _rebalance(split, mark, now, tau)
+                longest = _LONGEST_SHARE * _range([point.array for point in now.x], split.ratios())
+                tau = min(tau * _rebalance(split, mark, now, tau), max(tau, longest))
                 mark, next_mark = now, next_mark + max(next_mark // 2, 16)
             curvatures = [term.curvature for term in split.terms]
             memory.update(tau=tau, u=now.u, fields=now.fields, curvatures=curvatures)
@@ -78,7 +82,8 @@ class Auto(Method):
     def _step(self, split: Splitting, now: _Iterate, tau: float) -> _Iterate:
         taus = [tau * ratio for ratio in split.ratios()]
         sigmas = split.dual_steps(taus)
-        u = [block.ascend(*args) for block, *args in zip(split.blocks, now.u, now.Kx, sigmas, strict=True)]
+        blocks = zip(split.blocks, now.u, now.Kx, sigmas, strict=True)
+        u = [block.ascend(dual, values, sigma) for block, dual, values, sigma in blocks]
         slopes = split.slopes([2 * new - old for new, old in zip(u, now.u, strict=True)])
         moved = list(map(self._descend, split.primals, now.x, slopes, taus, now.fields))
         x = [Point(one.image) for one in moved]

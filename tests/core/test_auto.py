@@ -5,6 +5,7 @@ import pylops
 import pytest
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from skimage import data
 
 import imsplit as im
 
@@ -76,15 +77,15 @@ def test_the_sides_of_an_equality_may_have_any_units(scale, rng):
     np.testing.assert_allclose(A @ result.x, B @ result.y, atol=1e-4)
 
 
-@pytest.mark.parametrize(("data", "gain"), [(1e-6, 1), (1e6, 1), (1, 1e-6), (1e3, 1e6)])
-def test_units_do_not_change_the_iterates(data, gain, scene):
+@pytest.mark.parametrize(("unit", "gain"), [(1e-6, 1), (1e6, 1), (1, 1e-6), (1e3, 1e6)])
+def test_units_do_not_change_the_iterates(unit, gain, scene):
     _, A, b, _ = scene
 
-    def solved(data, gain):
-        problem = im.SplitFeasibility([im.Box(0), (gain * A, im.L2Ball(data * b, data * 0.5))], shape=SHAPE)
-        return im.solve(problem, minimize=TV, max_iterations=40).x * gain / data
+    def solved(unit, gain):
+        problem = im.SplitFeasibility([im.Box(0), (gain * A, im.L2Ball(unit * b, unit * 0.5))], shape=SHAPE)
+        return im.solve(problem, minimize=TV, max_iterations=40).x * gain / unit
 
-    np.testing.assert_allclose(solved(data, gain), solved(1, 1), atol=1e-8)
+    np.testing.assert_allclose(solved(unit, gain), solved(1, 1), atol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -101,8 +102,10 @@ def test_every_kind_of_operator_gives_the_same_iterates(wrap, scene):
 def test_a_complex_operator_constrains_a_real_image(scene, rng):
     truth = scene[0]
     F = np.fft.fft(np.eye(42))[rng.permutation(42)[:20]]
-    data = F @ truth.ravel()
-    result = im.solve(im.SplitFeasibility([im.Box(0), (F, im.L2Ball(data, 1e-3))], shape=SHAPE), minimize=TV)
+    spectrum = F @ truth.ravel()
+    result = im.solve(
+        im.SplitFeasibility([im.Box(0), (F, im.L2Ball(spectrum, 1e-3))], shape=SHAPE), minimize=TV
+    )
     np.testing.assert_allclose(result.x, truth, atol=0.01)
 
 
@@ -110,8 +113,8 @@ def test_a_level_set_acts_like_the_ball_it_describes(scene):
     _, A, b, _ = scene
     level = im.LevelSet(lambda z: np.sum((z - b) ** 2), lambda z: 2 * (z - b), level=0.25)
     first, second = (
-        im.solve(im.SplitFeasibility([(A, data)], shape=SHAPE), minimize=TV, tol=1e-6)
-        for data in (level, im.L2Ball(b, 0.5))
+        im.solve(im.SplitFeasibility([(A, convex)], shape=SHAPE), minimize=TV, tol=1e-6)
+        for convex in (level, im.L2Ball(b, 0.5))
     )
     assert first.objective == pytest.approx(second.objective, rel=1e-3)
 
@@ -143,3 +146,13 @@ def test_the_metric_changes_the_path_but_not_the_answer():
     expected = oracle.least(oracle.variation(x, (10, 10)), oracle.constraints(stated, x))
     result = im.solve(im.SplitFeasibility([im.Box(0), (A, ball)]), minimize=TV, tol=1e-7)
     assert result.objective == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_primal_step_does_not_run_away_on_an_ill_posed_problem(rng):
+    scene = data.camera()[100:164, 200:264] / np.float32(255)
+    A = im.Blur(2.0, scene.shape)
+    blurred = A @ scene
+    ball = im.L2Ball(blurred + 0.01 * rng.normal(size=blurred.shape), 0.0097 * blurred.size**0.5)
+    result = im.solve(im.SplitFeasibility([(A, ball)]), minimize=im.HessianNorm(), max_iterations=400)
+    assert result.violations["L2Ball"] < 0.03
+    assert result.objective < 0.7 * im.HessianNorm()(scene)
