@@ -1,4 +1,4 @@
-"""Recovery with an operator of your own: a photograph from 15 % of its cosine coefficients.
+"""Recovery with an operator of your own: a photograph from a tenth of its cosine coefficients.
 
 Any PyLops operator will do. Each thing known about the image becomes one constraint.
 """
