@@ -23,7 +23,7 @@ def demo(output: Path, quiet: bool) -> None:
         click.echo(f"Scanning scikit-image's camera from {_VIEWS} views (a first run compiles kernels) ...")
 
     import numpy as np
-    from skimage import data, img_as_float32
+    from skimage import data
     from skimage.metrics import peak_signal_noise_ratio
 
     from imsplit.datasets import simulate
@@ -31,7 +31,7 @@ def demo(output: Path, quiet: bool) -> None:
     from imsplit.plot import Panel, figure
     from imsplit.tasks.ct import reconstruct
 
-    image = img_as_float32(data.camera())
+    image = data.camera() / np.float32(255)
     geometry = ParallelBeam(np.linspace(0, 180, _VIEWS, endpoint=False), 728)
     sinogram = simulate(image, geometry, noise=_NOISE)
     panels = [Panel("original", image, (0, 1))]

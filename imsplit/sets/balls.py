@@ -41,7 +41,7 @@ def l1_threshold(magnitudes: np.ndarray, radius: float) -> float:
         for i in range(magnitudes.size):
             above = np.float64(magnitudes[i]) > threshold
             total += np.float64(magnitudes[i]) if above else 0.0
-            count += above
+            count += 1 if above else 0
         if count == 0 or count == before:
             return threshold
         threshold, before = max(threshold, (total - radius) / count), count

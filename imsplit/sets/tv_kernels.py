@@ -5,7 +5,6 @@ in the cache. A thread repeats the few rows of its neighbours that it depends on
 """
 
 import numpy as np
-from numba import uintp
 
 from imsplit.operators.jit import in_parallel, kernel
 from imsplit.sets.base import like
@@ -29,7 +28,7 @@ def _row_variation(x: np.ndarray, here: int, below: int, last: int) -> float:
 def _variation(start: int, stop: int, x: np.ndarray) -> float:
     total = 0.0
     for row in range(start, stop):
-        total += _row_variation(x, row, min(row + 1, x.shape[0] - 1), uintp(x.shape[1] - 1))
+        total += _row_variation(x, row, min(row + 1, x.shape[0] - 1), np.uintp(x.shape[1] - 1))
     return total
 
 
@@ -51,7 +50,7 @@ def _sweep(
     image: np.ndarray,
     new_dual: np.ndarray,
 ) -> float:
-    rows, columns, last = rough.shape[0], uintp(rough.shape[1]), uintp(rough.shape[1] - 1)
+    rows, columns, last = rough.shape[0], np.uintp(rough.shape[1]), np.uintp(rough.shape[1] - 1)
     top, bottom = max(start - steps - 1, 0), min(stop + steps + 1, rows)
     ring = steps + 3  # row i of the dual is in slot i % ring
     down = np.zeros((ring, rough.shape[1]), rough.dtype)

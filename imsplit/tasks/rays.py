@@ -75,7 +75,7 @@ def measured_rays(
             f"{expected[1]} bins; {remedy}, so that it is (view, bin) or (view, slice, bin)"
         )
     values = values.astype(float_type(dtype), order="C")
-    usable = np.isfinite(values) & ~np.ma.getmaskarray(sinogram)
+    usable = np.isfinite(values) & ~np.ma.getmaskarray(np.asanyarray(sinogram))
     if weights is None and usable.all():
         return Rays(values, None, geometry)
     given = as_float(1 if weights is None else weights).astype(values.dtype)

@@ -1,6 +1,5 @@
 import cvxpy as cp
 import numpy as np
-import oracle
 import pylops
 import pytest
 from scipy import sparse
@@ -8,6 +7,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from skimage import data
 
 import imsplit as im
+import oracle
 
 SHAPE = (6, 7)
 TV = im.TotalVariation()

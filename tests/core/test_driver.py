@@ -1,10 +1,10 @@
 import numpy as np
-import oracle
 import pylops
 import pytest
 from scipy.sparse.linalg import LinearOperator
 
 import imsplit as im
+import oracle
 from imsplit.sets.elastic import ElasticBall
 
 TV = im.TotalVariation()

@@ -1,10 +1,10 @@
 import numpy as np
-import oracle
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import imsplit as im
+import oracle
 from imsplit.sets.prior import Prior
 
 KINDS = ["box", "support", "half-space", "l2", "weighted", "l1", "max", "tv", "anisotropic"]
