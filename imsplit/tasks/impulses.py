@@ -21,24 +21,43 @@ def has_impulses(planes: np.ndarray) -> bool:
     planes = planes.reshape(-1, *planes.shape[-2:])
     top, left = (max(size - _SAMPLE, 0) // 2 for size in planes.shape[1:])
     plane = planes[len(planes) // 2, top : top + _SAMPLE, left : left + _SAMPLE]
-    if min(plane.shape) < 16:
-        return False
-    offset = plane - _typical(plane)
-    outliers = np.abs(offset) > 8 * _usual(offset) + 0.2 * np.ptp(plane)
-    if _scattered(outliers) and 0.03 < np.mean(offset[outliers] > 0) < 0.97:  # stars have only one sign
-        return True
-    # Salt and pepper that is too dense for a median.
-    return all(
-        0.15 < at.mean() < 0.45 and _scattered(at) for at in (plane == plane.min(), plane == plane.max())
+    return min(plane.shape) >= 16 and (_has_stuck_pixels(plane) or _has_outliers(plane))
+
+
+def _has_stuck_pixels(plane: np.ndarray) -> bool:
+    """Both extreme values are common, and one of them is scattered and no tail of clipped noise."""
+    ends, reach = (plane.min(), plane.max()), 0.15 * np.ptp(plane)
+    marks = [plane == end for end in ends]
+    return all(0.001 < at.mean() < 0.45 for at in marks) and any(
+        at.sum() > 0.75 * np.sum(np.abs(plane - end) < reach) and _scattered(at, np.ones_like(at))
+        for at, end in zip(marks, ends, strict=True)
     )
 
 
-def _scattered(marks: np.ndarray) -> bool:
-    """Whether they fall evenly over the image, and hardly more often side by side than by chance."""
-    count, share = int(marks.sum()), float(marks.mean())
+def _has_outliers(plane: np.ndarray) -> bool:
+    offset = plane - _typical(plane)
+    bar = 8 * _usual(offset) + 0.2 * np.ptp(plane)
+    calm = bar <= np.median(bar)  # amid detail, most impulses stay under the bar
+    outliers, near_misses = (calm & (np.abs(offset) > share * bar) for share in (1, 0.7))
+    return bool(
+        _scattered(outliers, calm)
+        and outliers.sum() > 0.4 * near_misses.sum()  # a Gaussian's tail falls off faster
+        and 0.03 < np.mean(offset[outliers] > 0) < 0.97  # stars have only one sign
+    )
+
+
+def _scattered(marks: np.ndarray, area: np.ndarray) -> bool:
+    """Whether they fall evenly over the area, and hardly more often side by side than by chance."""
+
+    def by_tile(mask: np.ndarray) -> np.ndarray:
+        strips = np.array_split(mask, 4)
+        return np.array([tile.sum() for strip in strips for tile in np.array_split(strip, 4, axis=1)])
+
+    count, share = int(marks.sum()), float(marks[area].mean())
     pairs = max((marks[1:] & marks[:-1]).sum(), (marks[:, 1:] & marks[:, :-1]).sum())
-    tiles = [tile for strip in np.array_split(marks, 4) for tile in np.array_split(strip, 4, axis=1)]
-    return count >= 40 and pairs / count < share + 0.1 and sum(t.mean() > share / 5 for t in tiles) >= 13
+    expected = share * by_tile(area)
+    in_bare_tiles = expected[by_tile(marks) < expected / 5].sum()
+    return count >= 30 and pairs / count < share + 0.1 and in_bare_tiles < 0.2 * count
 
 
 def find_impulses(planes: np.ndarray) -> np.ndarray:

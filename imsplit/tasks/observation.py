@@ -19,7 +19,7 @@ from imsplit.tasks.noise import noise_level, variance_line
 Channels = int | Literal["auto"] | None
 NOISE_MODELS = ("auto", "gaussian", "impulse", "poisson")
 
-_COPIES = 36  # of the unknown, held at once while solving
+_COPIES = 40  # of the unknown, held at once while solving
 _DARKEST = 0.1  # the least variance of photon noise, over its mean
 
 
