@@ -91,6 +91,17 @@ def extra_blur(first: np.ndarray, second: np.ndarray, noise_ratio: float) -> flo
     return float(-2 * np.polyfit(squares[usable], np.log(ratio + 1e-30), 1, w=weights)[0])
 
 
+def edge_spread(image: np.ndarray, scale: float) -> float:
+    """The variance, in units of ``scale``, of a Gaussian that would make a step as soft as the steepest edges.
+
+    Under a further Gaussian, such an edge's squared slope falls with the sum of the two variances.
+    """
+    widths, rim = np.array([0.35, 0.85]), min(math.ceil(2 * scale), min(image.shape) // 4)
+    slopes = (ndimage.gaussian_gradient_magnitude(image, scale * width) for width in widths)
+    steep, gentle = (float(np.percentile(one[rim:-rim, rim:-rim], 99)) ** 2 for one in slopes)
+    return float(widths**2 @ [-steep, gentle] / (steep - gentle)) if steep > gentle else math.inf
+
+
 def changed(first: np.ndarray, second: np.ndarray, noise: float, *, exact: bool) -> np.ndarray:
     """Where two images, alike in exposure and focus, show different things. ``noise`` is their difference's.
 

@@ -60,7 +60,7 @@ def dense_flow(aligner: Aligner, solver: TaskSolver) -> tuple[Result, np.ndarray
     for level in reversed(range(len(levels))):
         fixed, moving = (_detail(image) for image in levels[level])
         flow = _enlarged(flow, fixed.shape)
-        tuned = Auto(_inner_steps=4, _rebalance_from=10**9, _memory={"tau": _STEP})
+        tuned = Auto(_inner_steps=4, _rebalance_from=0, _memory={"tau": _STEP})
         # Variation grows with the number of pixels and the length of the flow, less its steps' length.
         radius = solver.tv_radius and solver.tv_radius * fixed.size / math.prod(shape)
         for _ in range(2 if level < 2 else 4):

@@ -1,8 +1,9 @@
 """Super-resolution: one fine image that explains several coarse frames of a moving scene."""
 
+import math
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,12 +11,18 @@ from numpy.typing import ArrayLike
 from imsplit.driver import Callback
 from imsplit.methods.model import Method
 from imsplit.motion.align import Aligner
+from imsplit.motion.appearance import edge_spread
 from imsplit.motion.transforms import MODELS
+from imsplit.operators.blur import full_kernel, gaussian_kernel
 from imsplit.result import Result
 from imsplit.tasks.alternation import flagged
 from imsplit.tasks.fusion import Fusion
-from imsplit.tasks.solver import TaskSolver, with_settings
-from imsplit.tasks.views import View, checked_view
+from imsplit.tasks.solver import TaskSolver, after, with_settings
+from imsplit.tasks.views import View, checked_factor, checked_view
+
+# In a frame's pixels: the spread of edges that is a scene's own, and the widest blur to undo unasked.
+_OWN_SPREAD, _WIDEST_LENS = 0.075, 0.35
+_UNSEARCHED = 4.0  # the significance that is enough when only one motion was tried
 
 
 def fuse(
@@ -46,7 +53,8 @@ def fuse(
     model : {"translation", "rigid", "affine", "homography"}
         The motion of each frame against the first.
     psf : array_like or float, optional
-        The blur of the lens as for `Blur`, in the result's pixels. By default a slight Gaussian; 0 is none.
+        The blur of the lens as for `Blur`, in the result's pixels. By default a Gaussian as wide as
+        the sharpest edges suggest; 0 is none.
     noise : float, optional
         The noise's standard deviation in the frames' units; estimated by default.
     tv_radius, method, accelerate, max_iterations, callback, progress
@@ -69,18 +77,27 @@ def fuse(
         raise ValueError(f"there is no model {model!r} for frames; choose one of {', '.join(MODELS)}")
     solver = TaskSolver(method, accelerate, max_iterations, callback, progress, tv_radius)
     views = _checked_frames(frames, noise)
-    fusion = Fusion(checked_view(views[0].picture(), "a frame", noise=0, psf=psf, factor=factor), model)
-    kept = [0]
-    fusion.add(views[0], np.eye(3))
+    lens = None if psf is None else full_kernel(psf, views[0].shape, None)
+    by = checked_factor(factor)
+    starts = {0: np.eye(3)}
     for index, view in enumerate(views[1:], 1):
-        aligner = Aligner(views[0].grey(), view.grey())
-        if (match := aligner.find(model, effort="least")).evidence.related:
-            fusion.add(view, aligner.finish(match.matrix, model))
-            kept.append(index)
-    result = fusion.solved(solver)
-    found: dict[int, Any] = dict(zip(kept, fusion.motions(), strict=True))
+        if (matrix := _motion(views[0], view, model)) is not None:
+            starts[index] = matrix
+    fusion_with = partial(Fusion, [views[index] for index in starts], list(starts.values()), model, by)
+    chosen, calls = {}, 0
+    if lens is None:
+        fusion = fusion_with(gaussian_kernel(0))
+        sketch = fusion.run(TaskSolver(max_iterations=20, progress=progress), fusion.scene.start())
+        if sketch.status == "interrupted":
+            return sketch
+        chosen, calls = {"gaussian": _lens_width(sketch.x, by)}, sketch.operator_calls
+        lens = gaussian_kernel(chosen["gaussian"])
+    fusion = fusion_with(lens)
+    result = after(calls, fusion.run(solver, fusion.scene.start()))
+    result = with_settings(result, noise=fusion.noise, radius=fusion.ball.radius, factor=by, **chosen)
+    found = dict(zip(starts, fusion.motions(), strict=True))
     left_out = [index for index in range(len(views)) if index not in found]
-    if len(kept) == 1:
+    if len(found) == 1:
         result = flagged(result, "no frame matches the first, so it was enlarged by itself; check the frames")
     elif left_out:
         warnings.warn(
@@ -89,6 +106,24 @@ def fuse(
     return with_settings(
         result, model=model, matrices=[found.get(index) for index in range(len(views))], left_out=left_out
     )
+
+
+def _motion(first: View, other: View, model: str) -> np.ndarray | None:
+    aligner = Aligner(first.grey(), other.grey())
+    match = aligner.find(model, effort="least")
+    if not match.evidence.related:  # frames can be too small to rule out chance over a whole search
+        match = aligner.descend(np.eye(3), model)
+        if match.evidence.significance < _UNSEARCHED:
+            return None
+    return aligner.finish(match.matrix, model)
+
+
+def _lens_width(fused: np.ndarray, factor: int) -> float:
+    """On the low side: undoing too much blur does far more harm than undoing too little."""
+    if factor == 1:
+        return 0.0
+    spread = edge_spread(np.atleast_3d(fused)[..., :3].mean(axis=-1), factor)
+    return factor * min(math.sqrt(0.8 * max(spread - _OWN_SPREAD, 0)), _WIDEST_LENS)
 
 
 def _checked_frames(frames: Iterable[ArrayLike], noise: float | None) -> list[View]:

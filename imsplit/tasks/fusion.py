@@ -12,117 +12,106 @@ from imsplit.motion.appearance import changed, fit_tone
 from imsplit.motion.images import Window, smoothed, warped
 from imsplit.motion.refine import refined
 from imsplit.motion.transforms import distance, nearest, overlap_points, shift
-from imsplit.operators.blur import Blur, gaussian_kernel
+from imsplit.operators.blur import Blur
 from imsplit.operators.interpolation import Interpolation
 from imsplit.operators.memory import require_memory
 from imsplit.operators.warp import mapped_grid
 from imsplit.problem import SplitFeasibility
 from imsplit.result import Result
+from imsplit.sets.weighed import WeighedBall
 from imsplit.tasks.alternation import Alternation
-from imsplit.tasks.smoothness import Texture, WeighedBall, prior_weight
-from imsplit.tasks.solver import TaskSolver, with_settings
+from imsplit.tasks.smoothness import Texture, prior_weight
 from imsplit.tasks.views import View
 
-K = dict(lens=0.15, w=1.0, err=0.03, tau=0.15, sigma=0.5, grad=1.5, dof=0.5, tol=3e-3)
+_MODEL_ERROR = 0.03  # of interpolation and motion, over the picture's typical slope
+_FITTED = 0.5  # the share of the scene's pixels that are free to follow the noise
+_STEP = 0.5  # of `auto`, over the geometric mean of the prior's weight and the slope
 
 
 class Fusion(Alternation):
-    """Each frame samples the scene, blurred by the lens and by a pixel's area, where its motion says."""
+    """Each frame samples the scene, blurred by the lens and by a pixel's area, where its motion says.
+
+    ``matrices`` lead from the first frame to each. ``lens`` is in the scene's pixels.
+    """
 
     tol, rounds, round_length = 3e-3, 5, 15
 
-    def __init__(self, first: View, model: str) -> None:
-        factor = first.factor
-        self.lens = gaussian_kernel(K["lens"] * factor) if first.psf is None else first.psf
-        # An even kernel's centre lies half a pixel on; a margin takes in what the other frames see.
-        kernel = signal.convolve2d(self.lens, np.ones((factor, factor)))
-        centres = [
-            lens // 2 + (factor - 1) / 2 - both // 2
-            for lens, both in zip(self.lens.shape, kernel.shape, strict=True)
+    def __init__(
+        self, frames: list[View], matrices: list[np.ndarray], model: str, factor: int, lens: np.ndarray
+    ) -> None:
+        self.model, self.shape, self.backs = model, frames[0].shape, list(map(np.linalg.inv, matrices))
+        kernel = signal.convolve2d(lens, np.ones((factor, factor)))
+        # The scene has a margin for the blur and for what the other frames see past the first.
+        self.scene = replace(frames[0], psf=np.ones(np.add(kernel.shape, 2 * factor)), factor=factor)
+        size = 36 * math.prod(self.scene.scene_shape) + 20 * len(frames) * frames[0].seen.planes.size
+        require_memory(4 * size, f"fusing {len(frames)} frames by {factor}", "crop them or lower the factor")
+        self.blur = Blur(kernel, self.scene.scene_shape, border="mirror", channel_axis=0)
+        off_centre = np.array(lens.shape) // 2 + (factor - 1) / 2 - np.array(kernel.shape) // 2
+        self.to_blurred = shift(*off_centre[::-1]) @ self.scene.to_scene @ self.scene.to_frame
+
+        self.frames = [
+            frames[0],
+            *(_matched(one, frames[0], back) for one, back in zip(frames[1:], self.backs[1:], strict=True)),
         ]
-        self.first = replace(first, psf=np.ones(np.add(kernel.shape, 2 * factor)))
-        self.blur = Blur(kernel, self.first.scene_shape, border="mirror", channel_axis=0)
-        self.to_blurred = shift(*centres[::-1]) @ self.first.to_scene @ first.to_frame
-        self.model, self.shape = model, first.seen.planes.shape[1:]
-        self.views: list[View] = []
-        self.matrices: list[np.ndarray] = []  # from each frame to the first
-
-    def add(self, view: View, matrix: np.ndarray) -> None:
-        """``matrix`` leads from the first frame to this one, which is given the first one's exposure."""
-        back = np.linalg.inv(matrix)
-        if self.views:
-            view = _matched(view, self.views[0], back)
-        self.views.append(view)
-        self.matrices.append(back)
-
-    def solved(self, solver: TaskSolver) -> Result:
-        seen = [view.seen for view in self.views]
-        require_memory(80 * len(seen) * seen[0].planes.size, f"fusing {len(seen)} frames", "give fewer")
-        self.noise = float(np.median([one.noise for one in seen]))
+        seen = [frame.seen for frame in self.frames]
+        self.inside = np.array([self._inside(back) for back in self.backs])
+        known = np.stack([one.known for one in seen], axis=1) & self.inside
+        self.count, self.noise = int(known.sum()), float(np.median([one.noise for one in seen]))
         texture = Texture.of(seen[0].planes, self.noise)
-        slope, self.prior = texture.slope or 1.0, texture.prior(K["grad"])
-        self.wanted = np.array([self._inside(matrix) for matrix in self.matrices])
-        weights = np.stack([one.known for one in seen], axis=1) & self.wanted
-        count, area = np.count_nonzero(weights), self.first.factor**2
-        frames, passed = count / seen[0].planes.size, float(np.linalg.norm(self.blur.psf))
-
-        def weight(radius: float) -> float:
-            # Aliasing looks like noise in one frame, so with enough frames their misfit is the better measure.
-            spare = 1 - K["dof"] * area / frames
-            misfit = (
-                radius / math.sqrt(count * spare)
-                if radius and seen[0].estimated and spare > 0.3
-                else self.noise
-            )
-            self.level = level = math.hypot(misfit, K["err"] * slope) / math.sqrt(frames)
-            return (
-                K["w"]
-                * frames
-                * prior_weight(level, slope, min(passed, area**-0.5), self.prior, self.first.scene_shape)
-            )
-
-        self.ball = WeighedBall(np.stack([one.planes for one in seen], axis=1), weight, weights)
-        self.tuned = Auto(_inner_steps=4, _rebalance_from=10**9, _memory={"tau": K["tau"] * slope})
-        self.tol = K["tol"]
-        result = self.run(solver, self.first.start())
-        chosen = {"noise": self.noise, "radius": self.ball.radius, "factor": self.first.factor}
-        return with_settings(result, **chosen, prior=vars(self.prior))
+        self.slope, self.prior = texture.slope, texture.prior(1.5, self.noise, self.scene.scene_shape)
+        self.ball = WeighedBall(
+            np.stack([one.planes for one in seen], axis=1), self._weight(self.noise), known
+        )
+        self.tuned = Auto(
+            _inner_steps=4,
+            _rebalance_from=0,
+            _memory={"tau": _STEP * factor * math.sqrt(self.ball.weight * self.slope / self._depth)},
+        )
 
     def pose(self, *priors: Any) -> SplitFeasibility:
-        grids = [mapped_grid(self.to_blurred @ matrix, self.shape) for matrix in self.matrices]
-        sample = Interpolation(np.stack(grids, axis=1), self.first.scene_shape, wanted=self.wanted)
+        grids = [mapped_grid(self.to_blurred @ back, self.shape) for back in self.backs]
+        sample = Interpolation(np.stack(grids, axis=1), self.scene.scene_shape, wanted=self.inside)
         return SplitFeasibility([(sample @ self.blur, self.ball), *priors])
 
     def refine(self, result: Result) -> float:
         """Align each frame with the scene, which unlike another frame has no aliasing to mislead."""
-        scene, before = (self.blur @ result.x).mean(axis=0), self.matrices
+        scene, to_first = (self.blur @ result.x).mean(axis=0), np.linalg.inv(self.to_blurred)
         self.calls += 1
         found = [
-            refined(
-                Window(view.grey(), scene, np.eye(3), np.linalg.inv(self.to_blurred)),
-                matrix,
-                self.model,
-                sigma=K["sigma"],
-                steps=2,
-            )
-            for view, matrix in zip(self.views, before, strict=True)
+            refined(Window(frame.grey(), scene, np.eye(3), to_first), back, self.model, sigma=0.5, steps=2)
+            for frame, back in zip(self.frames, self.backs, strict=True)
         ]
-        self.matrices = [np.linalg.inv(found[0]) @ matrix for matrix in found]  # the first stays put
+        before, self.backs = self.backs, [np.linalg.inv(found[0]) @ back for back in found]  # the first stays
+        # Aliasing looks like noise in one frame, so with frames to spare their misfit is the better measure.
+        spare = 1 - _FITTED * self.scene.factor**2 / self._depth
+        if self.frames[0].seen.estimated and spare > 0.3:
+            self.noise = self.ball.radius / math.sqrt(self.count * spare)
+            self.ball.weight = self._weight(self.noise)
         points = overlap_points(np.eye(3), self.shape, self.shape)
-        return self.first.factor * float(
-            np.mean([distance(a, b, points) for a, b in zip(before, self.matrices, strict=True)])
-        )
+        moves = [distance(old, new, points) for old, new in zip(before, self.backs, strict=True)]
+        return self.scene.factor * float(np.mean(moves))
 
     def shown(self, result: Result) -> Result:
-        return replace(result, x=self.views[0].seen.layout.image(self.first.framed(result.x)))
+        return replace(result, x=self.scene.seen.layout.image(self.scene.framed(result.x)))
 
     def motions(self) -> list[np.ndarray]:
         points = overlap_points(np.eye(3), self.shape, self.shape)
-        return [nearest(np.linalg.inv(matrix), self.model, points) for matrix in self.matrices]
+        return [nearest(np.linalg.inv(back), self.model, points) for back in self.backs]
 
-    def _inside(self, matrix: np.ndarray) -> np.ndarray:
+    @property
+    def _depth(self) -> float:
+        """The mean number of frames that see a point."""
+        return self.count / self.frames[0].seen.planes.size
+
+    def _weight(self, noise: float) -> float:
+        """The prior's, as for one frame with the noise of their mean."""
+        level = math.hypot(noise, _MODEL_ERROR * self.slope) / math.sqrt(self._depth)
+        passed = min(float(np.linalg.norm(self.blur.psf)), 1 / self.scene.factor)
+        return self._depth * prior_weight(level, self.slope, passed, self.prior, self.scene.scene_shape)
+
+    def _inside(self, back: np.ndarray) -> np.ndarray:
         """The pixels of a frame that lie on the first, with room to spare for the refinements."""
-        there = mapped_grid(matrix, self.shape)
+        there = mapped_grid(back, self.shape)
         return np.all((there > -0.9) & (there < np.reshape(self.shape, (2, 1, 1)) - 0.1), axis=0)
 
 

@@ -52,6 +52,9 @@ class Likeness:
         first, second = self._pair([one.mean(axis=0) for one in planes])
         noise = math.hypot(*(view.seen.noise for view in self.views)) / math.sqrt(len(planes[0]))
         self.changed = changed(first, second, noise, exact=all(view.camera is None for view in self.views))
+        same = np.isfinite(first) & ~self.changed
+        misfit = float(np.mean((first - second)[same] ** 2)) if same.any() else 0.0
+        self.mismatch = math.sqrt(max(misfit - noise**2, 0))  # what noise does not explain
 
     def ordered(self, pair: Sequence[T]) -> tuple[T, T]:
         """From (fixed, moving) to (coarse, fine), or back."""

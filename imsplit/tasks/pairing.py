@@ -15,28 +15,31 @@ from imsplit.operators.blur import Blur
 from imsplit.operators.warp import Warp
 from imsplit.problem import SplitEquality
 from imsplit.result import Result
+from imsplit.sets.weighed import WeighedBall
 from imsplit.tasks.alternation import Alternation, overlap_of
 from imsplit.tasks.likeness import Likeness
-from imsplit.tasks.smoothness import Texture, WeighedBall, prior_weight
+from imsplit.tasks.smoothness import Texture, prior_weight
 from imsplit.tasks.views import View, each
 
 _WARP_ERROR = 0.02  # of interpolation, over the picture's typical slope
 _POOLING = 2.9  # the prior's weight, over the noise's variance, grows as this root of the number of views
-_STEP = 0.15  # of `auto` where there is blur or a gap to fill, over the typical slope
+_STEP = 1.3  # of `auto` where there is blur or a gap, over the geometric mean of weight and slope
 _GUIDED_SIDE = 1500  # larger images are refined on a reduced copy
 
 
 class Pairing(Alternation):
     """``x`` explains the fixed view and ``y`` the moving one, and the finer, warped, equals the coarser."""
 
-    tol, rounds, round_length = 3e-3, 3, 10
+    rounds, round_length = 3, 10
 
     def __init__(self, likeness: Likeness, model: str) -> None:
         self.likeness, self.model, self.matrix, self.views = likeness, model, likeness.matrix, likeness.views
         sharper = max(self.views[::-1], key=lambda view: view.passed).seen
         texture = Texture.of(sharper.planes, sharper.noise)
-        slope, self.prior = texture.slope or 1.0, texture.prior(1.5)
+        slope, self.prior = texture.slope, texture.prior(1.5, sharper.noise, sharper.planes.shape)
         noises = np.hypot([view.seen.noise for view in self.views], _WARP_ERROR * slope)
+        # A blur is never known exactly, so the views' mismatch is laid at its door.
+        noises = np.hypot(noises, [likeness.mismatch * (view.camera is not None) for view in self.views])
         alone = [
             prior_weight(float(noise), slope, view.passed, self.prior, view.scene_shape)
             for view, noise in zip(self.views, noises, strict=True)
@@ -45,13 +48,11 @@ class Pairing(Alternation):
         together = (np.linalg.norm(alone / noises**2, _POOLING) * noises**2 / 2).tolist()
         names = likeness.ordered(("fixed", "moving"))
         self.balls = list(map(_data_ball, self.views, likeness.overlaps(), together, alone, names))
-        plain = all(view.camera is None and view.seen.known.all() for view in self.views)
+        # One sharp, complete view makes the problem as easy as denoising.
+        easy = any(view.camera is None and view.seen.known.all() for view in self.views)
         step = math.sqrt(math.prod(together))
-        self.tuned = Auto(
-            _inner_steps=4,
-            _rebalance_from=10**9,
-            _memory={"tau": step if plain else max(step, _STEP * slope)},
-        )
+        step, self.tol = (step, 1e-2) if easy else (max(step, _STEP * math.sqrt(step * slope)), 3e-3)
+        self.tuned = Auto(_inner_steps=4, _rebalance_from=0, _memory={"tau": step})
 
     def pose(self, *priors: Any) -> SplitEquality:
         (coarse, fine), ordered = self.views, self.likeness.ordered
@@ -102,6 +103,6 @@ def _data_ball(view: View, overlap: np.ndarray, together: float, alone: float, n
     weights = np.where(overlap[middle, middle], 1, together / alone).astype(np.float32) * seen.known
     if seen.precision is not None:
         weights *= seen.precision
-    ball = WeighedBall(seen.planes, lambda _: together, weights)
+    ball = WeighedBall(seen.planes, together, weights)
     ball.name = name
     return ball

@@ -167,7 +167,7 @@ def _restored(
     frames = nearest(pairing.motion(), model, overlap_points(matrix, views[0].shape, views[1].shape))
     radii = [ball.radius for ball in likeness.ordered(pairing.balls)]
     chosen = {"focus": likeness.ordered(likeness.focus), "changed": float(likeness.changed.mean())}
-    result = with_settings(result, radius=radii, prior=vars(pairing.prior), **chosen)
+    result = with_settings(result, radius=radii, **chosen)
     return result, np.linalg.inv(views[1].to_frame) @ frames @ views[0].to_frame
 
 

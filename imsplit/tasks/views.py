@@ -129,6 +129,12 @@ def each(
     return np.array([reading(tone, plane) for tone, plane in zip(tones, planes, strict=True)], np.float32)
 
 
+def checked_factor(factor: ArrayLike) -> int:
+    if np.ndim(factor):
+        raise ValueError(f"the factor is {factor!r}; give one whole number from 1")
+    return checked_factors(factor, 2, None)[0]
+
+
 def checked_view(
     image: ArrayLike,
     name: str,
@@ -143,12 +149,10 @@ def checked_view(
         raise ValueError(f"{name} has shape {values.shape}; give one grey or colour image, channels last")
     if min(values.shape[:2]) < _SMALLEST:
         raise ValueError(f"{name} has shape {values.shape}; give at least {_SMALLEST} x {_SMALLEST} pixels")
-    if np.ndim(factor):
-        raise ValueError(f"the factor is {factor!r}; give one whole number for {name}")
     if np.ma.is_masked(values):
         values = np.ma.filled(values.astype(np.float32), np.nan)
     seen = observe(values, "auto", noise, "gaussian", missing)
     kernel = None if psf is None else full_kernel(psf, values.shape[:2], None)
-    view = View(seen, kernel, checked_factors(factor, 2, None)[0])
+    view = View(seen, kernel, checked_factor(factor))
     require_room(view.scene_shape)
     return view
