@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import islice
+
+import numpy as np
 
 from imsplit.methods.certificate import Certificate, Probe, probe
 from imsplit.methods.model import Model, Point, State
@@ -24,10 +27,14 @@ class Gauge:
         self.model = model
         starts = [side.start for side in model.sides]
         self._floors = {name: _LEAST_SCALE * scale for name, (_, scale) in self._misses(starts).items()}
+        self._first_size = _size(starts)
 
     def violations(self, points: Sequence[Point]) -> dict[str, float]:
+        share = self._floor_share(points)
         return {
-            name: math.nan if math.isnan(excess + scale) else relative(excess, max(scale, self._floors[name]))
+            name: math.nan
+            if math.isnan(excess + scale)
+            else relative(excess, max(scale, share * self._floors[name]))
             for name, (excess, scale) in self._misses(points).items()
         }
 
@@ -38,6 +45,19 @@ class Gauge:
         if state.objective is not None:
             return state.objective
         return sum(prior(point.array) for prior, point in pairs if prior)
+
+    def _floor_share(self, points: Sequence[Point]) -> float:
+        """A far start says nothing of the data's scale, so the floors shrink as the iterate comes in."""
+        share = min(_size(points) / self._first_size, 1.0) if self._first_size else 1.0
+        return _LEAST_SCALE if share < _LEAST_SCALE and self._zero_solves else share
+
+    @cached_property
+    def _zero_solves(self) -> bool:
+        return all(
+            one.set._miss(np.zeros_like(side.start.under(one.operator)))[0] <= 0
+            for side in self.model.sides
+            for one in side.constraints
+        )
 
     def _misses(self, points: Sequence[Point]) -> dict[str, tuple[float, float]]:
         pairs = list(zip(self.model.sides, points, strict=True))
@@ -50,6 +70,10 @@ class Gauge:
             left, right = (point.under(side.coupling) for side, point in pairs)
             misses[COUPLING] = distance(left, right), max(norm(left), norm(right))
         return misses
+
+
+def _size(points: Sequence[Point]) -> float:
+    return math.hypot(*(norm(point.array) for point in points))
 
 
 class Judge:
