@@ -101,9 +101,12 @@ def che_chen():
             difference = np.abs(np.concatenate([dang.x, dang.y]) - run["dang_point"]).max()
             print(f"    dang's point is within {difference:.1e} of the one printed to four decimals")
     print("\n  Example 10 has random matrices, so only the order can be compared.")
-    halved = methods.CheChen(sigma=lambda n: 1 / 8 + 1 / (4 * n))
-    rivals = {"che-chen": "che-chen", "che-chen, half the step": halved}
-    rivals["dang"] = methods.Dang(auxiliary="first", y_auxiliary="first")
+    printed = {"weights": [1 / 4] * 4, "auxiliary": "first", "y_auxiliary": "first"}
+    rivals = {
+        "che-chen": methods.CheChen(**printed),
+        "che-chen, half the step": methods.CheChen(sigma=lambda n: 1 / 8 + 1 / (4 * n), **printed),
+        "dang": methods.Dang(**printed),
+    }
     C, Q = [im.L2Ball(0, 2), im.Box(-1, 3)], [im.Box(-2, 6), im.L2Ball(0, 4)]
     for run in PAPERS["che_chen"]["example_10"]["runs"]:
         rng, (rows, *columns) = np.random.default_rng(PAPERS["che_chen"]["example_10"]["seed"]), run["sizes"]

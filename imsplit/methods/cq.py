@@ -83,6 +83,9 @@ class Polyak(FeasibilityMethod):
 
     name, source = "polyak", "Yu and Wang 2020, (3)"
 
+    def _scales(self, layout: Layout) -> bool:
+        return super()._scales(layout) or layout.far_from_one
+
     def recurrence(self, problem: Feasibility) -> Update:
         def update(x: Vector, n: int) -> Vector:
             near, far = problem.C.residual(x), problem.misfit(x)
@@ -104,7 +107,7 @@ class ReichTuyen(Anchored, CQ):
     name, source, problem = "reich-tuyen", "Zhang, Guan and Yang 2024, (1.5), (1.6)", "several operators"
 
     def _scales(self, layout: Layout) -> bool:
-        return False
+        return not self._tuned and layout.uneven
 
     def recurrence(self, problem: Feasibility) -> Update:
         T = super().recurrence(problem)

@@ -42,6 +42,7 @@ class Wang(EqualityMethod):
     """
 
     name, source = "wang", "Yu and Wang 2020, (5), (6)"
+    _scale_bound = ("rho",)
 
     rho: Schedule | None = None
 

@@ -13,6 +13,9 @@ from imsplit.methods.vector import Vector
 from imsplit.sets.balls import L2Ball
 from imsplit.sets.base import ConvexSet
 
+# Norms within this factor of 1, and of each other, are left as they are. The time lost goes as its square.
+_TOLERABLE = 10
+
 
 @dataclass(frozen=True)
 class Feasibility:
@@ -101,12 +104,27 @@ class Layout:
 
     def settle(self, norms: float | Sequence[float] | None) -> None:
         """Fix every operator's norm: those given, in the order A, B, then the constraints', or estimates."""
-        factors = list(dict.fromkeys([*self.coupling, *(output.factor for output in self.outputs)]))
+        factors = self._factors
         given = [None] * len(factors) if norms is None else [float(one) for one in np.ravel(norms)]
         if len(given) != len(factors) or not all(one is None or 0 < one < math.inf for one in given):
             raise ValueError(f"norm is {norms}; give a positive number for each of {len(factors)} operators")
         for factor, one in zip(factors, given, strict=True):
             factor.settle(one)
+
+    @property
+    def far_from_one(self) -> bool:
+        """Whether an operator would swamp the distances to the variables' own sets, or be lost in them."""
+        return any(_far_apart(factor.size, 1.0) for factor in self._factors)
+
+    @property
+    def uneven(self) -> bool:
+        """Whether a step that suits one operator would be much too short for another."""
+        sizes = [factor.size for factor in self._factors] if len(self._factors) > 1 else [1.0]
+        return _far_apart(min(sizes), max(sizes))
+
+    @property
+    def _factors(self) -> list[Factor]:
+        return list(dict.fromkeys([*self.coupling, *(output.factor for output in self.outputs)]))
 
     def feasibility(self, *, balanced: bool, keep_lengths: bool) -> Feasibility:
         masses, rows = self._masses(balanced, keep_lengths)
@@ -157,3 +175,8 @@ class Layout:
         if self.coupling:
             rows.append(min(mass / factor.size for mass, factor in zip(masses, self.coupling, strict=True)))
         return masses, rows
+
+
+def _far_apart(first: float, second: float) -> bool:
+    """Of two squared norms."""
+    return max(first, second) > _TOLERABLE**2 * min(first, second)

@@ -22,8 +22,7 @@ class _Weighted(FeasibilityMethod):
     weights: Sequence[float] | None = None
 
     def _scales(self, layout: Layout) -> bool:
-        # Dividing each operator by its size is a choice of weights. It would change what these two mean.
-        return all(getattr(self, name, None) is None for name in ("weights", "step", "epsilon"))
+        return not self._tuned  # dividing each operator by its size is a choice of weights
 
 
 @dataclass(frozen=True, kw_only=True)

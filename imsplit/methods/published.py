@@ -28,6 +28,7 @@ class Published(Method):
     problem: ClassVar[str] = ""  # the one it is stated for
     needs_norm: ClassVar[bool] = False
     relaxed: ClassVar[bool] = False  # whether half-spaces stand for sets that have no closed-form projection
+    _scale_bound: ClassVar[tuple[str, ...]] = ("step", "weights", "epsilon", "delta")
 
     fade: float = 0.99
 
@@ -52,6 +53,11 @@ class Published(Method):
     def _prepare(self, layout: Layout) -> tuple[Vector, Update, Sequence[int]]:
         """The start, the recurrence, and where in the vector the problem's own variables are."""
         raise NotImplementedError
+
+    @property
+    def _tuned(self) -> bool:
+        """Whether a parameter is given whose meaning depends on the operators' scales."""
+        return any(getattr(self, name, None) is not None for name in self._scale_bound)
 
     def _checked_weights(self, model: Model) -> list[float] | None:
         if (given := getattr(self, "weights", None)) is None:
@@ -96,7 +102,11 @@ class EqualityMethod(Published):
 
     def _prepare(self, layout: Layout) -> tuple[Vector, Update, Sequence[int]]:
         balanced = layout.model.accelerate or bool(layout.outputs)
-        problem = layout.equality(balanced=balanced, keep_lengths=self.selects)
+        keep_lengths = self.selects
+        if not (balanced or self._tuned):
+            balanced = layout.uneven or layout.far_from_one
+            keep_lengths = keep_lengths or not layout.uneven
+        problem = layout.equality(balanced=balanced, keep_lengths=keep_lengths)
         update, cut = self.recurrence(problem), len(problem.x0.points)
 
         def joint(both: Vector, n: int) -> Vector:

@@ -12,6 +12,8 @@ from imsplit.methods.vector import Vector
 
 @dataclass(frozen=True, kw_only=True)
 class _YuWang(EqualityMethod):
+    _scale_bound = ("rho", "delta")
+
     rho: Schedule | None = None
     delta: float | None = None
 
