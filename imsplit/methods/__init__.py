@@ -5,14 +5,20 @@ the bases for new ones.
 """
 
 from imsplit.methods.auto import Auto
-from imsplit.methods.che_chen import CheChen, Dang
-from imsplit.methods.cq import CQ, Lopez, Polyak, ReichTuyen, RelaxedCQ, Yang
-from imsplit.methods.equality import AlternatingCQ, HeZhuTan, RelaxedAlternatingCQ, SimultaneousCQ, Wang
 from imsplit.methods.model import Method
-from imsplit.methods.proximity import Censor, Suantai, Zhang1, Zhang2
-from imsplit.methods.published import EqualityMethod, FeasibilityMethod
-from imsplit.methods.variational import Buong, BuongCQ, Lohawech, MiaoLi, Yamada
-from imsplit.methods.yu_wang import YuWang1, YuWang2, YuWangRelaxed
+from imsplit.methods.papers.che_chen import CheChen, Dang
+from imsplit.methods.papers.cq import CQ, Lopez, Polyak, ReichTuyen, RelaxedCQ, Yang
+from imsplit.methods.papers.equality import (
+    AlternatingCQ,
+    HeZhuTan,
+    RelaxedAlternatingCQ,
+    SimultaneousCQ,
+    Wang,
+)
+from imsplit.methods.papers.proximity import Censor, Suantai, Zhang1, Zhang2
+from imsplit.methods.papers.variational import Buong, BuongCQ, Lohawech, MiaoLi, Yamada
+from imsplit.methods.papers.yu_wang import YuWang1, YuWang2, YuWangRelaxed
+from imsplit.methods.parts.published import EqualityMethod, FeasibilityMethod
 
 __all__ = [
     "CQ",

@@ -2,10 +2,10 @@
 
 from difflib import get_close_matches
 
-from imsplit.methods import che_chen, cq, equality, proximity, variational, yu_wang
 from imsplit.methods.auto import Auto
 from imsplit.methods.model import Method
-from imsplit.methods.published import Published
+from imsplit.methods.papers import che_chen, cq, equality, proximity, variational, yu_wang
+from imsplit.methods.parts.published import Published
 
 _ALL: tuple[type[Method], ...] = (
     Auto,
@@ -31,11 +31,11 @@ def find_method(method: str | Method) -> Method:
 
 def table() -> list[tuple[str, ...]]:
     """A heading, and a row for each method."""
-    rows = [
+    rows: list[tuple[str, ...]] = [
         ("name", "stated for", "needs a norm", "source"),
         ("auto", "any", "no", "primal-dual; the default"),
     ]
     for name, method in METHODS.items():
         if issubclass(method, Published):
             rows.append((name, method.problem, "yes" if method.needs_norm else "no", method.source))
-    return [*rows]
+    return rows

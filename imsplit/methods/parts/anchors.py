@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from imsplit.methods.model import Method
-from imsplit.methods.schedules import VANISHING, Schedule, Terms, schedule
-from imsplit.methods.vector import Vector
+from imsplit.methods.parts.schedules import VANISHING, Schedule, Terms, schedule
+from imsplit.methods.parts.vector import Vector
 
 Mapping = Callable[[np.ndarray], np.ndarray]
 Anchor = ArrayLike | Mapping | None

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from itertools import count
 from typing import ClassVar
 
-from imsplit.methods.forms import Equality, Feasibility, Layout
 from imsplit.methods.model import Method, Model, State
-from imsplit.methods.perturbations import Momentum, Superiorisation
-from imsplit.methods.schedules import outside
-from imsplit.methods.vector import Vector
+from imsplit.methods.parts.forms import Equality, Feasibility, Layout
+from imsplit.methods.parts.perturbations import Momentum, Superiorisation
+from imsplit.methods.parts.schedules import outside
+from imsplit.methods.parts.vector import Vector
 
 Update = Callable[[Vector, int], Vector]
 PairUpdate = Callable[[Vector, Vector, int], tuple[Vector, Vector]]

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imsplit.methods.anchors import Anchored, contraction, pull, shaped
-from imsplit.methods.families import Auxiliary, Proximity
-from imsplit.methods.forms import Feasibility, Layout
 from imsplit.methods.model import Point
-from imsplit.methods.published import FeasibilityMethod, Norms, Update
-from imsplit.methods.schedules import BOUNDED, SUMMABLE, Schedule, schedule
-from imsplit.methods.steps import polyak_step
-from imsplit.methods.vector import Vector
+from imsplit.methods.parts.anchors import Anchored, contraction, pull, shaped
+from imsplit.methods.parts.families import Auxiliary, Proximity
+from imsplit.methods.parts.forms import Feasibility, Layout
+from imsplit.methods.parts.published import FeasibilityMethod, Norms, Update
+from imsplit.methods.parts.schedules import BOUNDED, SUMMABLE, Schedule, schedule
+from imsplit.methods.parts.steps import polyak_step
+from imsplit.methods.parts.vector import Vector
 
 StepRule = Callable[[Proximity, int], float]
 

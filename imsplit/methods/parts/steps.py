@@ -2,7 +2,7 @@
 
 import math
 
-from imsplit.methods.schedules import SQUARE_SUMMABLE, Schedule, schedule
+from imsplit.methods.parts.schedules import SQUARE_SUMMABLE, Schedule, schedule
 
 # In units of 1 / curvature. A step past the first comes of rounding; momentum is unstable past 4/3.
 _LONGEST, _LONGEST_WITH_MOMENTUM = 1e10, 1.3

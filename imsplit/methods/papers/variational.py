@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imsplit.methods.anchors import Mapping, pull, shaped
-from imsplit.methods.forms import Feasibility
-from imsplit.methods.published import FeasibilityMethod, Norms, Update
-from imsplit.methods.schedules import Schedule, Terms, schedule
-from imsplit.methods.vector import Vector
+from imsplit.methods.parts.anchors import Mapping, pull, shaped
+from imsplit.methods.parts.forms import Feasibility
+from imsplit.methods.parts.published import FeasibilityMethod, Norms, Update
+from imsplit.methods.parts.schedules import Schedule, Terms, schedule
+from imsplit.methods.parts.vector import Vector
 
 # Whether the projections onto the sets of C, and onto those of Q, are averaged rather than composed.
 _CASES = {"A1": (False, False), "A2": (True, True), "A3": (False, True), "A4": (True, False)}

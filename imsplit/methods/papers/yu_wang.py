@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from imsplit.methods.forms import Equality
-from imsplit.methods.published import EqualityMethod, PairUpdate
-from imsplit.methods.schedules import Schedule, outside
-from imsplit.methods.steps import Stride
-from imsplit.methods.vector import Vector
+from imsplit.methods.parts.forms import Equality
+from imsplit.methods.parts.published import EqualityMethod, PairUpdate
+from imsplit.methods.parts.schedules import Schedule, outside
+from imsplit.methods.parts.steps import Stride
+from imsplit.methods.parts.vector import Vector
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from imsplit.methods.families import Auxiliary, Sets
-from imsplit.methods.forms import Equality
-from imsplit.methods.published import EqualityMethod, Norms, PairUpdate
-from imsplit.methods.schedules import VANISHING, Schedule, schedule
-from imsplit.methods.steps import polyak_step
-from imsplit.methods.vector import Vector
+from imsplit.methods.parts.families import Auxiliary, Sets
+from imsplit.methods.parts.forms import Equality
+from imsplit.methods.parts.published import EqualityMethod, Norms, PairUpdate
+from imsplit.methods.parts.schedules import VANISHING, Schedule, schedule
+from imsplit.methods.parts.steps import polyak_step
+from imsplit.methods.parts.vector import Vector
 
 
 @dataclass(frozen=True, kw_only=True)

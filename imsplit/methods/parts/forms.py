@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from imsplit.methods.families import Member, Proximity, Sets
-from imsplit.methods.maps import Entry, Factor, Map, Whitening
 from imsplit.methods.model import Linear, Model, Point
-from imsplit.methods.vector import Vector
+from imsplit.methods.parts.families import Member, Proximity, Sets
+from imsplit.methods.parts.maps import Entry, Factor, Map, Whitening
+from imsplit.methods.parts.vector import Vector
 from imsplit.sets.balls import L2Ball
 from imsplit.sets.base import ConvexSet
 

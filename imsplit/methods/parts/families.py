@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from imsplit.methods.projectors import Projector
-from imsplit.methods.vector import Vector
+from imsplit.methods.parts.projectors import Projector
+from imsplit.methods.parts.vector import Vector
 from imsplit.operators.vectors import dot
 from imsplit.sets.base import ConvexSet
 from imsplit.sets.prior import PriorBall

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from imsplit.methods.model import Linear, Point
-from imsplit.methods.vector import Vector
+from imsplit.methods.parts.vector import Vector
 from imsplit.operators.metric import Metric
 from imsplit.operators.vectors import dot, norm, squared_distance
 from imsplit.sets.balls import L2Ball

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from imsplit.methods.model import Point
-from imsplit.methods.vector import Vector
+from imsplit.methods.parts.vector import Vector
 from imsplit.sets.box import Box
 from imsplit.sets.prior import Prior
 

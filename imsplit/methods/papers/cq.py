@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from imsplit.methods.anchors import Anchored, contraction, pull
-from imsplit.methods.forms import Feasibility, Layout
-from imsplit.methods.published import FeasibilityMethod, Norms, Update
-from imsplit.methods.schedules import Schedule, schedule
-from imsplit.methods.steps import Stride, polyak_step
-from imsplit.methods.vector import Vector
+from imsplit.methods.parts.anchors import Anchored, contraction, pull
+from imsplit.methods.parts.forms import Feasibility, Layout
+from imsplit.methods.parts.published import FeasibilityMethod, Norms, Update
+from imsplit.methods.parts.schedules import Schedule, schedule
+from imsplit.methods.parts.steps import Stride, polyak_step
+from imsplit.methods.parts.vector import Vector
 
 
 @dataclass(frozen=True, kw_only=True)

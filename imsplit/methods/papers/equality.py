@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from imsplit.methods.anchors import Anchored, contraction, pull
-from imsplit.methods.forms import Equality
-from imsplit.methods.published import EqualityMethod, Norms, PairUpdate
-from imsplit.methods.schedules import Schedule, as_terms, schedule
-from imsplit.methods.steps import Stride
-from imsplit.methods.vector import Vector
+from imsplit.methods.parts.anchors import Anchored, contraction, pull
+from imsplit.methods.parts.forms import Equality
+from imsplit.methods.parts.published import EqualityMethod, Norms, PairUpdate
+from imsplit.methods.parts.schedules import Schedule, as_terms, schedule
+from imsplit.methods.parts.steps import Stride
+from imsplit.methods.parts.vector import Vector
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,1 @@
+"""The published methods, each a short definition in terms of `imsplit.methods.parts`."""
