@@ -12,7 +12,8 @@ from imsplit.scan.opposite import match_opposite_rays
 from imsplit.scan.rays import covered_arc
 from imsplit.scan.shadow import Shadow, find_shadow
 
-_LEAST_ARC = 120.0  # degrees; with less, a shift of the object explains a shift of the axis almost as well
+# Degrees. In a short arc, a shift of the object explains a shift of the axis almost as well.
+_LEAST_ARC, _SHORT_ARC = 45.0, 120.0
 _TRUSTED, _USELESS = 0.15, 3.0  # standard errors, in bins
 _HIGHEST_ORDER = 12
 
@@ -51,9 +52,9 @@ def estimate_axis(sinogram: np.ndarray, geometry: Geometry) -> tuple[float, floa
     geometry = replace(geometry, center=middle)
     shadow = find_shadow(sinogram)
     arc = covered_arc(geometry.angles)
-    if arc < _LEAST_ARC or not (shadow.last >= shadow.first).any():
+    if not (shadow.last >= shadow.first).any():
         return middle, np.inf
-    center, error = match_opposite_rays(sinogram, geometry)
+    center, error = match_opposite_rays(sinogram, geometry) if arc >= _SHORT_ARC else (middle, np.inf)
     if not isinstance(geometry, FanBeam):
         if arc < 200:  # one pair of opposite views is too few to show all of the match's error
             error *= 4
@@ -70,7 +71,7 @@ def _fit_moments(sinogram: np.ndarray, angles: np.ndarray, shadow: Shadow) -> tu
     Order 1 is the familiar sine fitted to the centres of mass; higher ones add what edges know.
     """
     whole = ~shadow.cut.any(axis=1) & (shadow.last >= shadow.first)
-    if whole.sum() < 4 or covered_arc(angles[whole]) < _LEAST_ARC:
+    if whole.sum() < 4 or (arc := covered_arc(angles[whole])) < _LEAST_ARC:
         return 0.0, np.inf
     bins = np.arange(sinogram.shape[1])
     radians = np.deg2rad(angles[whole])
@@ -100,6 +101,8 @@ def _fit_moments(sinogram: np.ndarray, angles: np.ndarray, shadow: Shadow) -> tu
         step = np.sum(misfit * lever) / strength
         center += step
         error = _standard_error(misfit - step * lever, np.argsort(radians % (2 * np.pi))) / np.sqrt(strength)
+    if arc < _SHORT_ARC:  # the fit then absorbs most of any model error, and the misfit no longer shows it
+        error = max(4 * error * _SHORT_ARC / arc, 0.25)
     return center, error
 
 

@@ -87,7 +87,7 @@ def test_the_axis_is_right_or_a_warning_says_it_may_not_be(center, views, arc, r
 @pytest.mark.parametrize(
     ("geometry", "shapes"),
     [
-        (parallel(60, 128, 60, center=66), LUMPS),
+        (parallel(60, 128, 30, center=66), LUMPS),
         (fan(60, 128, 90, center=66), LUMPS),
         (parallel(60, 128), []),
     ],
@@ -96,6 +96,15 @@ def test_an_undetermined_axis_is_the_middle_with_a_warning(rng, geometry, shapes
     data = sinogram(shapes, geometry, 50) + 0.1 * rng.standard_normal((60, 128))
     with pytest.warns(UserWarning, match="do not determine"):
         assert find_axis(data, geometry) == 63.5
+
+
+@pytest.mark.parametrize("arc", [60, 90, 115])
+@pytest.mark.parametrize(("center", "error"), [(63.5, 0), (70, 0.5)])
+def test_a_short_arc_leaves_the_middle_only_on_evidence(arc, center, error):
+    geometry = parallel(60, 128, arc, center=center)
+    with pytest.warns(UserWarning, match="known only to within"):
+        found = find_axis(sinogram(LUMPS, geometry, 50, noise=0.005), geometry)
+    assert found == pytest.approx(center, abs=error)
 
 
 def test_an_axis_beyond_the_detector_warns():
