@@ -116,6 +116,8 @@ class _Reader:
 
     def _statement(self, constraint: Any, prefix: str) -> Statement:
         source, convex = constraint if _is_pair(constraint) else (None, constraint)
+        if isinstance(convex, tuple | list) and convex and isinstance(convex[0], ConvexSet):
+            raise TypeError("a pair begins with a set; write (operator, set), and list sets one by one")
         if not isinstance(convex, ConvexSet):
             raise TypeError(
                 f"a {type(constraint).__name__} is no constraint; give a set or a pair (operator, set)"

@@ -81,7 +81,8 @@ def _item(job: Job, source: Path, *, many: bool) -> _Item:
         source.name if suffix in _KEPT_SUFFIXES else source.stem + (".png" if suffix in _AS_PNG else ".tif")
     )
     plot = job.plot.with_stem(f"{job.plot.stem}-{name.replace('.', '-')}") if job.plot and many else job.plot
-    shared = {one.name: getattr(job, one.name) for one in fields(job) if one.name not in ("doubts", "began")}
+    own = ("doubts", "began", "_held")
+    shared = {one.name: getattr(job, one.name) for one in fields(job) if one.name not in own}
     return _Item(**{**shared, "output": job.output / name, "report": None, "plot": plot}, source=source)
 
 

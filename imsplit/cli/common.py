@@ -1,5 +1,6 @@
 """What the commands share: options, messages and outputs. The numerical stack loads only when they run."""
 
+import logging
 import math
 import sys
 import time
@@ -71,6 +72,7 @@ class Job:
     quiet: bool
     doubts: list[str] = field(default_factory=list)  # the warnings so far
     began: float = field(default_factory=time.perf_counter)
+    _held: list[str] = field(default_factory=list, init=False)  # the warnings not yet printed
 
     @property
     def progress(self) -> bool:
@@ -88,10 +90,15 @@ class Job:
         check_outputs([*filter(None, (self.output, self.report, self.plot)), *more_outputs], inputs)
 
     def warn(self, message: object) -> None:
+        """Hold a warning back, so that input which is then refused gets only its one line."""
         text = " ".join(str(message).split())
         if text not in self.doubts:
             self.doubts.append(text)
-            click.echo(f"imsplit: warning: {text}", err=True)
+            self._held.append(text)
+
+    def print_warnings(self) -> None:
+        while self._held:
+            click.echo(f"imsplit: warning: {self._held.pop(0)}", err=True)
 
     def say(self, message: str) -> None:
         if not self.quiet:
@@ -135,6 +142,7 @@ class Job:
         with staged(list(writers)) as drafts:
             for path, write in writers.items():
                 write(drafts[path])
+        self.print_warnings()
         steps = f"{result.iterations} iterations, {time.perf_counter() - self.began:.1f} s"
         self.say(f"{result.status} ({steps}); wrote {', '.join(map(str, writers))}")
 
@@ -151,6 +159,7 @@ def warnings_to(job: Job) -> Iterator[None]:
         warnings.filterwarnings("always", category=UserWarning)
         warnings.showwarning = lambda message, *_, **__: job.warn(message)
         yield
+    job.print_warnings()
 
 
 _OPTIONS = [
@@ -183,6 +192,7 @@ def computes(command: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(command)
     def run(**options: Any) -> Any:
         job = Job(**{one.name: options.pop(one.name) for one in fields(Job) if one.name in options})
+        logging.getLogger("matplotlib").setLevel(logging.ERROR)  # its remarks on fonts and a read-only home
         with warnings_to(job):
             return command(job, **options)
 

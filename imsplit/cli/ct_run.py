@@ -54,6 +54,8 @@ def _reconstruct_volume(job: Job, scan: Scan, request: Request, options: dict[st
         job.say(f"{volume.resumed} of {count} slices were finished before")
     if count > 1 and isinstance(plan.geometry, FanBeam):
         job.warn("each detector row is taken as a fan of its own, which holds only near the source's plane")
+    if job.progress:  # someone is watching, and may want to stop a long run
+        job.print_warnings()
     volume.solve(options["scheduler"], progress=job.progress)
 
     result, account = volume.result(), details(volume.summaries)

@@ -74,6 +74,10 @@ def _is_scan(source: Source) -> bool:
 
 def _projections(container: Container, dataset: str | None) -> str:
     within = ""
+    if list(container.arrays) == [""]:
+        if dataset:
+            raise ValueError(f"{container.path} has no named arrays; leave out --dataset")
+        return ""
     if dataset is not None:
         key = dataset.strip("/")
         key = key if any(name.startswith(key) for name in container.arrays) else key.replace(".", "/")
@@ -83,8 +87,6 @@ def _projections(container: Container, dataset: str | None) -> str:
         if not container.matching(within + ".*"):
             held = container.describe(container.matching(".*", _is_scan) or container.matching(".*"))
             raise ValueError(f"{container.path} has no array {dataset!r}; give --dataset one of: {held}")
-    elif list(container.arrays) == [""]:
-        return ""
     references = {container.arrays[name] for name in container.matching("|".join(REFERENCE_NAMES.values()))}
     names = container.matching(within + ".*", lambda source: _is_scan(source) and source not in references)
     for evidence in (

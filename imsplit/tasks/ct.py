@@ -123,7 +123,7 @@ def solving_grid(
             f"the object is wider than the detector or the image; solving on {rows} x {columns} and cropping",
             stacklevel=4,
         )
-    _require_room(rays, (rows, columns))
+    _require_room(rays, (rows, columns), "the object needs that many pixels, so choose larger ones")
     return rows, columns
 
 
@@ -150,14 +150,21 @@ def fit_rays(
         solver = replace(solver, callback=lambda now: callback(cropped(now)))
     result = solver.least([box, (A, ball)], prior, TUNED, tol=TOLERANCE, x0=x0)
     chosen = ball_settings(ball, rays, noise)
+    fitted = result.status == "converged" and (noise is None or chosen["widened"])
+    if fitted and (share := rays.unexplained(chosen["misfit"], pixel)):
+        warnings.warn(
+            f"the image misses the data by {share:.0%} of their spread, far more than their noise; check the "
+            "angles' range and direction, the axis, and that air reads zero and the object more",
+            stacklevel=4,
+        )
     result = with_settings(cropped(result), **chosen, pixel_size=pixel, shape=wanted, grid=grid)
     return replace(result, x=np.ascontiguousarray(result.x))
 
 
-def _require_room(rays: Rays, shape: tuple[int, int]) -> None:
+def _require_room(rays: Rays, shape: tuple[int, int], remedy: str = "choose a smaller size") -> None:
     elements = _IMAGE_COPIES * math.prod((*rays.slices, *shape)) + _SINOGRAM_COPIES * rays.values.size
     what = f"an image of {' x '.join(map(str, (*rays.slices, *shape)))}"
-    require_memory(elements * rays.values.itemsize, what, "choose a smaller size")
+    require_memory(elements * rays.values.itemsize, what, remedy)
 
 
 def _back_projected(rays: Rays, shape: tuple[int, int], pixel: float) -> Result:

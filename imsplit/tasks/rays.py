@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from imsplit.operators.base import float_type
 from imsplit.operators.geometry import Geometry
-from imsplit.operators.vectors import as_float
+from imsplit.operators.vectors import as_float, dot
 from imsplit.scan.filters import fill_gaps
 from imsplit.scan.truncation import extended_shape
 
@@ -41,6 +41,20 @@ class Rays:
             least = np.lib.stride_tricks.sliding_window_view(self.weights[::stride], 5, axis=-1).min(axis=-1)
             rough = (rough * np.sqrt(self.weights[::stride, ..., 2:-2]))[least > 0]
         return float(np.median(np.abs(rough))) / _MEDIAN_OF_NORMAL if rough.size else 0.0
+
+    def unexplained(self, misfit: float, pixel: float) -> float | None:
+        """A ray's ``misfit`` as a share of the values' spread; None if noise or pixel size explain it."""
+        weights = np.ones_like(self.values) if self.weights is None else self.weights
+        deviation = self.values - dot(weights, self.values) / float(weights.sum(dtype=np.float64))
+        spread = math.sqrt(dot(weights * deviation, deviation) / self.count)
+        if misfit <= max(3 * self.noise, 0.1 * spread) or spread <= 12 * self.noise:
+            return None
+        # An object's sharp detail that falls between pixels leaves as much as this, and is no mistake.
+        step = max(min(round(pixel / self.geometry.pixel_size), self.geometry.bins - 1), 1)
+        detail = max(
+            np.mean((plane[:, step:] - plane[:, :-step]) ** 2) for plane, _ in self.planes(filled=True)
+        )
+        return misfit / spread if misfit**2 > detail * float(weights.mean()) / 2 else None
 
     def planes(self, *, filled: bool = False) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
         """Each slice's sinogram and weights; ``filled`` interpolates the rays that are left out."""

@@ -128,6 +128,8 @@ def _grid(scan: Scan, plan: Plan) -> tuple[int, int]:
             )
             grid = max(grid[0], rows), max(grid[1], columns)
     if grid != plan.shape:
+        what = f"the object, which spans {grid[0]} x {grid[1]} pixels,"
+        require_memory(16 * grid[0] * grid[1], what, "choose a larger --pixel-size")
         warnings.warn(
             f"the object is wider than the detector or the image; "
             f"solving on {grid[0]} x {grid[1]} and cropping",

@@ -196,3 +196,23 @@ def test_a_helsinki_disc_matches_its_published_segmentation(data_folder):
     assert report["center"] == pytest.approx(279.5, abs=0.5)
     truth = loadmat(data_folder / "htc2022/htc2022_ta_full_recon_fbp_seg.mat")["reconFullFbpSeg"]
     assert np.corrcoef((image.values > threshold_otsu(image.values)).ravel(), truth.ravel())[0, 1] > 0.98
+
+
+@pytest.mark.parametrize(
+    ("flags", "remedy"),
+    [
+        ("--angles 0:3.14 --pixel-size 1e-9", "larger --pixel-size"),
+        ("--angles 0:180 --dataset q", "leave out"),
+    ],
+)
+def test_a_refusal_is_one_line_whatever_was_doubted_before(capsys, flags, remedy):
+    assert main(["ct", "disc.npy", "-o", "out.npy", *flags.split()]) == 2
+    [line] = capsys.readouterr().err.splitlines()
+    assert remedy in line
+
+
+@pytest.mark.parametrize(("sign", "stop", "doubted"), [(1, 180, False), (-1, 180, True), (1, 720, True)])
+def test_an_image_that_misses_the_data_is_doubted(sign, stop, doubted):
+    np.save("scan.npy", sign * disc(ANGLES))
+    _, report = ct("scan.npy", f"--angles 0:{stop} --center 23.5")
+    assert any("misses the data" in warning for warning in report["warnings"]) == doubted
