@@ -65,3 +65,21 @@ def test_a_run_toward_the_only_solution_zero_ends():
     result = im.solve(problem, "yu-wang-2", x0=1.0, y0=-2.0, max_iterations=200)
     assert result.status == "converged"
     assert norm(result.x) + norm(result.y) < 1e-7
+
+
+@pytest.mark.parametrize("start", [1e-12, 1e9])
+@pytest.mark.parametrize("name", ["yang", "wang", "yu-wang-1"])
+def test_default_move_lengths_do_not_hang_on_the_first_step(name, start):
+    result = im.solve(scaled(1, 1), name, x0=start, y0=-start, tol=1e-6, max_iterations=2000)
+    assert result.status == "converged"
+
+
+@pytest.mark.parametrize("name", ["yu-wang-2", "zhang-2", "polyak"])
+def test_the_size_of_a_tall_operator_is_not_mistaken(name):
+    lift, _ = np.linalg.qr(np.random.default_rng(0).standard_normal((2000, 4)))
+    short, tall = (
+        im.solve(im.SplitEquality(M @ p.A, M @ p.B, [p.box], [p.y_ball]), name, max_iterations=2000)
+        for M in (np.eye(4), lift)
+    )
+    assert tall.status == short.status == "converged"
+    assert tall.iterations < 3 * short.iterations

@@ -52,8 +52,7 @@ class Factor:
     def __call__(self, point: Point) -> np.ndarray:
         if self._last and self._last[0] is point:
             return self._last[1]
-        value = point.under(self.operator)
-        value = value if self.whitening is None else self.whitening.lift(value)
+        value = self._lifted(point.under(self.operator))
         if self._last and not self._known:
             move = squared_distance(point.array, self._last[0].array)
             if move > (1e3 * float(np.finfo(value.dtype).eps)) ** 2 * dot(point.array, point.array):
@@ -75,16 +74,26 @@ class Factor:
         return self._size or 1.0
 
     def look(self, residual: np.ndarray | None) -> None:
-        """Spend one adjoint product, once, on a first idea of the size."""
-        if not (self._known or self._looked):
-            self._looked = True
-            telling = residual is not None and residual.any()
-            self.adjoint(residual if telling else _generic(self.operator.dimsd, self.operator.dtype))  # type: ignore[arg-type]
+        """Spend one product, once, on a first idea of the size."""
+        if self._known or self._looked:
+            return
+        self._looked, operator = True, self.operator
+        if residual is not None and residual.any():
+            self.adjoint(residual)
+        elif math.prod(operator.dimsd) <= math.prod(operator.dims):
+            self.adjoint(_generic(operator.dimsd, operator.dtype))
+        else:  # most of so large an output is out of the operator's range, and would show no gain
+            trial = _generic(operator.dims, operator.dtype)
+            image = self._lifted(operator(trial))
+            self._size = max(self._size, dot(image, image) / dot(trial, trial))
 
     def settle(self, given_norm: float | None) -> None:
         """Take the norm as given, or else estimate it by Lanczos' iteration."""
         self._known = True
         self._size = self._lanczos() if given_norm is None or self.whitening else given_norm**2
+
+    def _lifted(self, product: np.ndarray) -> np.ndarray:
+        return product if self.whitening is None else self.whitening.lift(product)
 
     def _lanczos(self) -> float:
         vector = _generic(self.operator.dims, self.operator.dtype)

@@ -6,6 +6,8 @@ from imsplit.methods.parts.schedules import SQUARE_SUMMABLE, Schedule, schedule
 
 # In units of 1 / curvature. A step past the first comes of rounding; momentum is unstable past 4/3.
 _LONGEST, _LONGEST_WITH_MOMENTUM = 1e10, 1.3
+# Not just the first step: a start may all but solve A x = B y until it has been projected onto its sets.
+_TELLING_STEPS = 100
 
 
 def polyak_step(value: float, squared_slope: float, curvature: float, accelerated: bool) -> float:
@@ -18,13 +20,14 @@ class Stride:
     """The step ``rho_n / max(slope, delta)``, where ``rho_n`` is the length of the move.
 
     A length has the units of x, so no fixed sequence suits all data. By default it is that of a gradient step
-    at the largest curvature seen so far, kept between ``1e-9 R / n`` and ``1000 R / n ** 0.6``, with ``R``
-    the first such length. Its sum is then infinite and that of its squares finite, as the theorems ask.
+    at the largest curvature seen so far, kept between ``1e-20 R / n`` and ``1000 R / n ** 0.6``, with ``R``
+    the longest of the first 100 such lengths. Its sum is then infinite and that of its squares finite, as the
+    theorems ask.
     """
 
     def __init__(self, rho: Schedule | None, delta: float | None) -> None:
         self.rho = None if rho is None else schedule("rho", rho, rho, decay=SQUARE_SUMMABLE)
-        self.delta, self.first = delta, 0.0
+        self.delta, self.reach, self.steps = delta, 0.0, 0
 
     def __call__(self, n: int, slope: float, curvature: float) -> float:
         if self.delta is None and slope > 0:
@@ -34,5 +37,7 @@ class Stride:
             return 0.0
         if self.rho:
             return self.rho(n) / slope
-        self.first = self.first or slope / curvature
-        return min(max(slope / curvature, 1e-9 * self.first / n), 1000 * self.first / n**0.6) / slope
+        length, self.steps = slope / curvature, self.steps + 1
+        if self.steps <= _TELLING_STEPS:
+            self.reach = max(self.reach, length)
+        return min(max(length, 1e-20 * self.reach / n), 1000 * self.reach / n**0.6) / slope
