@@ -46,6 +46,24 @@ def open_beam_level(counts: np.ndarray) -> float:
     return float(counts[near].mean()) if near.any() else level
 
 
+def beam_drift(line_integrals: np.ndarray) -> np.ndarray:
+    """What air reads in each view, as a column, if both ends of the detector rise and fall as one; else 0."""
+    views, bins = line_integrals.shape
+    width = max(bins // 32, 2)
+    if views < 8 or bins < 16 * width:
+        return np.zeros((views, 1))
+    ends = np.hstack([line_integrals[:, : 2 * width], line_integrals[:, -2 * width :]])
+    patches = np.median(ends.reshape(views, 4, width), axis=-1)
+    air, standing = patches.mean(axis=1, keepdims=True), patches.mean(axis=0)
+    peak = np.median((line_integrals - air).max(axis=1))
+    discord = (patches - air - (standing - air.mean())).std()
+    # An object that reaches the ends slopes there, and one that sweeps over them takes mass from the view.
+    level = np.ptp(standing) < 0.02 * peak + discord
+    mass = line_integrals.mean(axis=1, keepdims=True)
+    steadies = (mass - air).std() < 0.7 * mass.std()
+    return air * (level and steadies and air.std() > max(2 * discord, 0.003 * peak))
+
+
 def _is_flat_at_an_end(counts: np.ndarray, level: float) -> bool:
     inward = min(max(counts.shape[1] // 50, 1), counts.shape[1] - 1)
     drops = counts[:, [0, -1]] - counts[:, [inward, -1 - inward]]

@@ -12,7 +12,7 @@ import numpy as np
 
 from imsplit.operators.geometry import Geometry
 from imsplit.scan.axis import estimate_axis, find_axis
-from imsplit.scan.counts import mean_frame, open_beam_level, poisson_weights
+from imsplit.scan.counts import beam_drift, mean_frame, open_beam_level, poisson_weights
 from imsplit.scan.faults import erratic_columns, outlying_rays, peak_of, stuck_columns
 from imsplit.scan.filters import fill_gaps
 from imsplit.scan.rays import covered_arc
@@ -117,6 +117,7 @@ class _Slice:
         self.left_out: Counter[str] = Counter()
         self.offsets = np.zeros(signal.shape[1], np.float32)
         self.beam = None
+        flatless = beam is None
         self._mark("non-finite", ~(np.abs(signal) <= np.finfo(np.float32).max))
         if calibration.open_beam is not None:
             beam = np.full(signal.shape[1], calibration.open_beam) if beam is None else beam
@@ -126,6 +127,10 @@ class _Slice:
             self.beam = fill_gaps(beam[None], lit[None]) / calibration.open_beam
             signal = -np.log(np.divide(signal, beam, out=np.ones_like(signal), where=self.valid))
         self.sinogram = fill_gaps(signal, self.valid).astype(np.float32)
+        if flatless and self.beam is not None:
+            drift = beam_drift(self.sinogram)
+            self.sinogram -= drift
+            self.beam = self.beam * np.exp(-drift)
 
     def repair(self, arc: float, center: float) -> None:
         views, bins = self.sinogram.shape
@@ -182,7 +187,11 @@ def _open_beam(raw: np.ndarray, flats: np.ndarray | None, darks: np.ndarray | No
         _refuse_unusable(counts=True)
     if flats is not None:
         return float(np.median(readings[valid]))
-    return open_beam_level(fill_gaps(readings, valid))
+    slices = np.split(fill_gaps(readings, valid), raw.shape[1])
+    drifts = [beam_drift(-np.log(np.maximum(one, readings[valid].min()))) for one in slices]
+    return open_beam_level(
+        np.vstack([one * np.exp(drift - drift.mean()) for one, drift in zip(slices, drifts, strict=True)])
+    )
 
 
 def _refuse_unusable(counts: bool) -> None:

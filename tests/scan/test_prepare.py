@@ -7,6 +7,7 @@ import pytest
 import tifffile
 
 from imsplit.operators.geometry import ParallelBeam
+from imsplit.scan.counts import beam_drift
 from imsplit.scan.prepare import Calibration, calibrate, prepare
 from scan.analytic import CRACKED, DISC, HEAD, LUMPS, RINGS, SQUARE, TUBE, WIRES, fan, parallel, sinogram
 
@@ -227,3 +228,18 @@ def test_neutron_scan_loses_its_bad_columns(data_folder):
     assert calibration.center == pytest.approx(244.85, abs=0.25)
     assert calibration.open_beam == pytest.approx(raw[..., :30].mean(), rel=0.003)
     assert list(np.flatnonzero(~prepare(raw, calibration).weights.any(axis=(0, 1)))) == [139, 314, 346]
+
+
+@pytest.mark.parametrize("source", [np.linspace(1, 0.8, 90), 1 + 0.05 * np.sin(np.arange(90) ** 2)])
+def test_an_unsteady_source_without_flats(rng, source):
+    truth = sinogram(LUMPS, GEOMETRY, 45) / 40
+    result = prepared(rng.poisson(20000 * source[:, None] * np.exp(-truth)), counts=True)
+    assert np.abs((result.sinograms[:, 0] - truth).mean(axis=1)).max() < 0.01
+
+
+def test_a_long_object_that_sweeps_over_both_ends_is_no_drift():
+    width = np.hypot(96 * np.cos(np.radians(GEOMETRY.angles)), 30 * np.sin(np.radians(GEOMETRY.angles)))[
+        :, None
+    ]
+    ellipse = 60 / width * np.sqrt(np.maximum(1 - ((np.arange(128) - 63.5) / width) ** 2, 0))
+    assert not beam_drift(ellipse).any()
