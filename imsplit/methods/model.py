@@ -22,7 +22,8 @@ class Linear:
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         self.calls += 1
-        return self.operator.matvec(x.ravel()).astype(self._output_type, copy=False).reshape(self.dimsd)
+        product = self.operator.matvec(x.ravel().astype(self.dtype, copy=False))
+        return product.astype(self._output_type, copy=False).reshape(self.dimsd)
 
     def adjoint(self, data: np.ndarray) -> np.ndarray:
         self.calls += 1

@@ -7,7 +7,7 @@ from numpy.linalg import norm
 import imsplit as im
 from imsplit import methods as m
 from imsplit.methods.catalogue import METHODS
-from methods.cases import NAMES, ingredients, iterates
+from methods.cases import NAMES, Counting, ingredients, iterates
 
 p = ingredients()
 EQUALITY = [name for name in NAMES if issubclass(METHODS[name], m.EqualityMethod)]
@@ -83,3 +83,15 @@ def test_the_size_of_a_tall_operator_is_not_mistaken(name):
     )
     assert tall.status == short.status == "converged"
     assert tall.iterations < 3 * short.iterations
+
+
+@pytest.mark.parametrize("name", ["dang", "che-chen", "yu-wang-2", "censor", "yamada"])
+def test_short_steps_are_not_lost_to_float32(name):
+    single = ingredients(0, 1, np.float32)
+    A, seen = Counting(single.A), set()
+    A._matvec = lambda x, product=A._matvec: seen.add(x.dtype) or product(x)
+    problem = im.SplitFeasibility([single.box, (A, im.L2Ball(single.data.center, 0.02))])
+    result = im.solve(problem, name, tol=1e-6, max_iterations=5000)
+    assert (result.status, result.x.dtype, seen) == ("converged", np.float32, {np.dtype(np.float32)})
+    assert result.operator_calls == A.forward + A.backward < 2 * result.iterations + 40
+    assert norm(p.A @ result.x - single.data.center) < 0.020001

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from imsplit.methods.model import Linear, Point
+from imsplit.methods.parts.precision import cast
 from imsplit.methods.parts.vector import Vector
 from imsplit.operators.metric import Metric
 from imsplit.operators.vectors import dot, norm, squared_distance
@@ -61,6 +62,7 @@ class Factor:
         return value
 
     def adjoint(self, data: np.ndarray) -> np.ndarray:
+        data = cast(data, self.operator.dtype)
         image = self.operator.adjoint(data if self.whitening is None else self.whitening.lower(data))
         if not self._known and (energy := dot(data, data)) > 0:
             self._size = max(self._size, dot(image, image) / energy)

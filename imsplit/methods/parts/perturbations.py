@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from imsplit.methods.model import Point
+from imsplit.methods.parts.precision import cast
 from imsplit.methods.parts.vector import Vector
 from imsplit.sets.box import Box
 from imsplit.sets.prior import Prior
@@ -52,6 +53,7 @@ class Superiorisation:
             self.spans[index] = max(self.spans[index], float(np.ptp(array)))
             if self.spans[index] and share > np.finfo(array.dtype).eps / 100:
                 weight = share * self.spans[index]
-                smoothed = prior._smooth(array, weight, Box(), self.duals.get(index), _DUAL_STEPS)
+                dual = cast(self.duals[index], array.dtype) if index in self.duals else None
+                smoothed = prior._smooth(array, weight, Box(), dual, _DUAL_STEPS)
                 points[index], self.duals[index] = Point(smoothed.image), smoothed.dual
         return Vector(points, x.masses)

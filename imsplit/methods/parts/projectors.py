@@ -33,6 +33,8 @@ class PriorProjector:
         excess = self.prior(inside) - self.radius
         if not excess > 0:
             return inside
+        if self.dual is not None:
+            self.dual = self.dual.astype(x.dtype, copy=False)  # a run may have gone over to float64
         if not self.weight:
             slope = self.prior._subgradient(inside)
             self.weight = excess / dot(slope, slope)

@@ -9,6 +9,7 @@ from typing import ClassVar
 from imsplit.methods.model import Method, Model, State
 from imsplit.methods.parts.forms import Equality, Feasibility, Layout
 from imsplit.methods.parts.perturbations import Momentum, Superiorisation
+from imsplit.methods.parts.precision import twin, unstuck
 from imsplit.methods.parts.schedules import outside
 from imsplit.methods.parts.vector import Vector
 
@@ -44,10 +45,11 @@ class Published(Method):
         x, update, places = self._prepare(layout)
         priors = [(i, side.objective) for i, side in zip(places, model.sides, strict=True) if side.objective]
         lower, momentum, drift = Superiorisation(priors, self.fade), Momentum(), _Drift(x)
-        origin = x
+        origin, precision = x, x.arrays[0].dtype
         for n in count(1):
-            before, x = x, lower(update(origin, n), n)
-            yield State(tuple(x.points[i] for i in places), unrest=drift(x, n) if self.selects else 0.0)
+            before, x = x, unstuck(lower(update(origin, n), n), x, n)
+            points = tuple(twin(x.points[i], precision) for i in places)
+            yield State(points, unrest=drift(x, n) if self.selects else 0.0)
             origin = momentum.ahead(before, origin, x, n) if model.accelerate else x
 
     def _prepare(self, layout: Layout) -> tuple[Vector, Update, Sequence[int]]:

@@ -1,0 +1,31 @@
+"""Keeping a float32 run going when its steps have become smaller than float32 can add."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from imsplit.methods.model import Point
+from imsplit.methods.parts.vector import Vector
+
+_CHECK_EVERY, _LEAST_MOVE = 16, 4 * float(np.finfo(np.float32).eps)
+
+
+def unstuck(x: Vector, before: Vector, n: int) -> Vector:
+    """``x``, in float64 from the time that rounding eats its moves. Operators keep their own precision."""
+    if n % _CHECK_EVERY or x.arrays[0].dtype == np.float64 or (x - before).norm() > _LEAST_MOVE * x.norm():
+        return x
+    return Vector((twin(point, np.float64) for point in x.points), x.masses)
+
+
+def twin(point: Point, precision: DTypeLike) -> Point:
+    """The point in another precision. Operators see no difference, so the two share their products."""
+    if (array := cast(point.array, precision)) is point.array:
+        return point
+    other = Point(array)
+    other.products = point.products
+    return other
+
+
+def cast(array: np.ndarray, precision: DTypeLike) -> np.ndarray:
+    """In that precision, and still complex if it was."""
+    dtype = np.result_type(precision, np.complex64) if array.dtype.kind == "c" else precision
+    return array.astype(dtype, copy=False)
