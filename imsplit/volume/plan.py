@@ -9,13 +9,15 @@ import numpy as np
 from imsplit.operators.geometry import FanBeam, Geometry, ParallelBeam
 from imsplit.operators.memory import require_memory
 from imsplit.operators.radon import image_grid
+from imsplit.scan.filters import fill_gaps
 from imsplit.scan.prepare import Calibration, Prepared, calibrate, prepare
 from imsplit.scan.record import Scan, Slab, spread_slices
 from imsplit.tasks.rays import measured_rays
 from imsplit.tasks.single_material import single_material
 from imsplit.tasks.solver import TaskSolver
 
-_SAMPLES = 5
+_SAMPLES, _MOST_SEARCHED = 5, 64
+_CLEAR = 1.5  # a contrast that only an object gives
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +98,7 @@ def outline(scan: Scan, request: Request) -> tuple[Geometry, tuple[int, int]]:
 
 def calibrated_plan(scan: Scan, request: Request, geometry: Geometry, shape: tuple[int, int]) -> Plan:
     """Find the axis and the open beam."""
-    values, flats, darks = scan.slab(spread_slices(scan.projections.shape[1], _SAMPLES))
+    values, flats, darks = scan.slab(_samples(scan))
     found = calibrate(values, geometry, counts=scan.counts, flats=flats, darks=darks, center=request.center)
     return Plan(request, replace(geometry, center=found.center), found, shape, shape)
 
@@ -118,9 +120,30 @@ def restore_plan(
     return Plan(request, geometry, found, shape, (rows, columns), decisions["material"])
 
 
+def _samples(scan: Scan) -> list[int]:
+    """Evenly spread slices or, if a small object lies between them all, those that show the most."""
+    count = scan.projections.shape[1]
+    even = spread_slices(count, _SAMPLES)
+    usual = max(_contrast(scan, index) for index in even) if count > _SAMPLES else np.inf
+    if usual > _CLEAR:
+        return even
+    contrasts = {index: _contrast(scan, index) for index in spread_slices(count, _MOST_SEARCHED)}
+    clearest = sorted(contrasts, key=contrasts.__getitem__)[-_SAMPLES:]
+    return sorted(index for index in clearest if contrasts[index] > max(2 * usual, 1)) or even
+
+
+def _contrast(scan: Scan, index: int) -> float:
+    """A slice's spread over that of its steps from bin to bin: below 1 for noise alone."""
+    values, flats, _ = scan.slab([index])
+    with np.errstate(all="ignore"):
+        readings = values[:, 0].astype(np.float64) - (0 if flats is None else flats[:, 0].mean(axis=0))
+        readings = fill_gaps(readings, np.isfinite(readings))
+    return float(readings.std() / (np.diff(readings).std() or np.inf))
+
+
 def _grid(scan: Scan, plan: Plan) -> tuple[int, int]:
     slices, grid = scan.projections.shape[1], plan.shape
-    for index in sorted({0, *spread_slices(slices, _SAMPLES), slices - 1}):  # a holder widens an end
+    for index in sorted({0, *_samples(scan), slices - 1}):  # a holder widens an end
         sinogram, weights = plan.prepare(scan.slab([index])).slice(0)
         if weights is None or weights.any():
             rows, columns = measured_rays(sinogram, plan.geometry, weights).covering_grid(
@@ -140,7 +163,7 @@ def _grid(scan: Scan, plan: Plan) -> tuple[int, int]:
 
 def _material(scan: Scan, plan: Plan) -> dict[str, Any] | None:
     """From the sample slice with the most material in it."""
-    sample = plan.prepare(scan.slab(spread_slices(scan.projections.shape[1], _SAMPLES)))
+    sample = plan.prepare(scan.slab(_samples(scan)))
     sinogram, weights = sample.slice(int(np.argmax(sample.sinograms.sum(axis=(0, 2)))))
     result = single_material(
         sinogram, plan.geometry, plan.shape, weights=weights, pixel_size=plan.pixel_size, max_iterations=0

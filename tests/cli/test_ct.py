@@ -216,3 +216,15 @@ def test_an_image_that_misses_the_data_is_doubted(sign, stop, doubted):
     np.save("scan.npy", sign * disc(ANGLES))
     _, report = ct("scan.npy", f"--angles 0:{stop} --center 23.5")
     assert any("misses the data" in warning for warning in report["warnings"]) == doubted
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_a_small_object_in_a_tall_scan_gives_the_axis(rng, noise):
+    scan = noise * rng.standard_normal((30, 20, 48))
+    scan[:, 7:9] += disc(ANGLES, center=26)[:, None]
+    np.save("tall.npy", scan)
+    assert (
+        main(["ct", "tall.npy", "--angles", "0:180", "--method", "fbp", "-o", "o.npy", "--report", "o.json"])
+        == 0
+    )
+    assert json.loads(Path("o.json").read_text())["center"] == pytest.approx(26, abs=0.25)
