@@ -7,7 +7,7 @@ from imsplit.plot import window
 
 
 def overlay(fixed: np.ndarray, moving: np.ndarray) -> np.ndarray:
-    """The fixed image in green and the moving one in magenta, on the fixed one's grid: grey where they agree."""
+    """Fixed in green and moving in magenta, on the fixed image's grid: grey where they agree."""
     greys = [np.atleast_3d(image).mean(axis=-1, dtype=np.float32) for image in (fixed, moving)]
     rows, columns = np.minimum(greys[0].shape, greys[1].shape)
     both = np.full((2, *greys[0].shape), np.nan)

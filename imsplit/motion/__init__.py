@@ -1,1 +1,1 @@
-"""Finding the motion between two grey images, in which NaN marks what was not seen. Imports operators only."""
+"""Finding the motion between two grey images, in which NaN marks what was not seen."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -22,7 +22,7 @@ _MOST_STRETCH = 8.0  # of one direction or place over another
 @dataclass(frozen=True, eq=False)
 class Match:
     matrix: np.ndarray
-    evidence: Evidence = Evidence()
+    evidence: Evidence = field(default_factory=Evidence)
 
 
 class Aligner:

@@ -92,7 +92,7 @@ def extra_blur(first: np.ndarray, second: np.ndarray, noise_ratio: float) -> flo
 
 
 def edge_spread(image: np.ndarray, scale: float) -> float:
-    """The variance, in units of ``scale``, of a Gaussian that would make a step as soft as the steepest edges.
+    """The variance, in units of ``scale``, of a Gaussian that makes a step as soft as the steepest edges.
 
     Under a further Gaussian, such an edge's squared slope falls with the sum of the two variances.
     """

@@ -68,7 +68,7 @@ def directions(image: np.ndarray) -> np.ndarray:
     down, right = np.gradient(smoothed(image, 0.8))
     field = np.nan_to_num(right + 1j * down)
     lengths = np.abs(field)
-    typical = float(lengths.sum()) / max(np.count_nonzero(lengths), 1)
+    typical = float(lengths.sum()) / max(int(np.count_nonzero(lengths)), 1)
     return field / (lengths + (0.5 * typical or 1))
 
 

@@ -49,7 +49,17 @@ def _effects(image: np.ndarray, model: str, stride: int) -> np.ndarray:
     level = image[::stride, ::stride]
     y, x = (np.linspace(-1, 1, size, dtype=image.dtype) for size in level.shape)
     y, tone = y[:, None], np.tanh(level / 2)
-    light = [1, x, y, level, level * x, level * y, level * tone, tone, bend[::stride, ::stride] - 4 * level]
+    light = [
+        np.ones(1),
+        x,
+        y,
+        level,
+        level * x,
+        level * y,
+        level * tone,
+        tone,
+        bend[::stride, ::stride] - 4 * level,
+    ]
     rows = [*slopes(image, model, stride), *np.broadcast_arrays(*light)]
     return np.array(rows, image.dtype).reshape(len(rows), -1)
 

@@ -101,7 +101,8 @@ def by_features(fixed: Pyramid, moving: Pyramid, side: int) -> list[np.ndarray]:
     pairs = match_descriptors(these, those, max_ratio=0.85)
     matches = here[pairs[:, 0]], there[pairs[:, 1]]
     reach = 2.0 * 2 ** moving.level_within(side)
-    found, most = [], 2
+    found: list[np.ndarray] = []
+    most = 2
     for kind, needed in ((SimilarityTransform, 2), (AffineTransform, 3), (ProjectiveTransform, 4)):
         if len(pairs) <= max(1.2 * most, needed):
             break

@@ -16,6 +16,7 @@ from imsplit.sets.prior import Prior
 from imsplit.tasks.solver import TaskSolver, with_settings
 
 _MOST_ITERATIONS = 1000
+_PILOT_TOL = 2e-3
 _SETTLED = 0.01  # pixels that a refinement may move and still be the last
 _SLOWER = 8  # a published method's iterations in a round, for one of `auto`'s
 
@@ -50,10 +51,9 @@ class Alternation:
         if solver.minimises:
             options["minimize"] = objective
         else:
-            problem = self.pose()
-            pilot = TaskSolver(progress=solver.progress).run(
-                problem, self._fresh(), minimize=objective, **options
-            )
+            # Radii from a rough pilot can contradict each other.
+            problem, closer = self.pose(), options | {"minimize": objective, "tol": min(self.tol, _PILOT_TOL)}
+            pilot = TaskSolver(progress=solver.progress).run(problem, self._fresh(), **closer)
             if pilot.status == "interrupted":
                 return self.shown(pilot)
             balls, spent = solver.prior_balls(problem, self.prior, pilot), pilot.operator_calls

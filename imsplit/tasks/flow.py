@@ -21,11 +21,11 @@ _FLAT = 0.3  # gradients below this say less about the motion
 _OUTLIER = 0.6  # residuals beyond this many pixels count in proportion, not squared
 _PRICE = 0.5  # the variation that one equation may add to have its residual shortened by a pixel
 _STEP, _TOLERANCE, _ITERATIONS = 0.7, 1e-2, 200
-_UNAIDED = Evidence(25.0, 0.7)  # a flow fits unrelated images well too, so by itself it must reach this
+_UNAIDED = Evidence(14.0, 0.5)  # a flow can fit more by chance than a matrix can
 
 
 class Brightness(ImageOperator):
-    """``slopes`` are (equation, 2, rows, columns): how each image changes with a step down and to the right."""
+    """``slopes`` are (equation, 2, rows, columns): each image's derivatives, down and to the right."""
 
     def __init__(self, slopes: np.ndarray) -> None:
         super().__init__(slopes.shape[1:], (len(slopes), *slopes.shape[2:]), np.float32)
@@ -61,7 +61,7 @@ def dense_flow(aligner: Aligner, solver: TaskSolver) -> tuple[Result, np.ndarray
         fixed, moving = (_detail(image) for image in levels[level])
         flow = _enlarged(flow, fixed.shape)
         tuned = Auto(_inner_steps=4, _rebalance_from=0, _memory={"tau": _STEP})
-        # Variation grows with the number of pixels and the length of the flow, less its steps' length.
+        # A level's gradients are those of the full flow, so its variation goes with its number of pixels.
         radius = solver.tv_radius and solver.tv_radius * fixed.size / math.prod(shape)
         for _ in range(2 if level < 2 else 4):
             data = _linearised(fixed, sampled(moving, positions(moving)), flow)
@@ -88,12 +88,9 @@ def dense_flow(aligner: Aligner, solver: TaskSolver) -> tuple[Result, np.ndarray
 def _levels(fixed: np.ndarray, moving: np.ndarray, matrix: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     """Ever smaller copies of both, with pixels of the same size in the scene as far as possible."""
     zoom = zoom_of(matrix, overlap_points(matrix, fixed.shape, moving.shape))
-    sizes, images, levels, scale = (
-        (fixed.shape, moving.shape),
-        (standardised(fixed), standardised(moving)),
-        [],
-        1.0,
-    )
+    sizes, images = (fixed.shape, moving.shape), (standardised(fixed), standardised(moving))
+    levels: list[tuple[np.ndarray, np.ndarray]] = []
+    scale = 1.0
     while not levels or scale * min(sizes[0]) >= _SMALLEST:
         scales = scale, 1 if scale / zoom > 0.8 else scale / zoom
         shapes = [[max(round(by * side), 4) for side in size] for by, size in zip(scales, sizes, strict=True)]

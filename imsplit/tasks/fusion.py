@@ -20,9 +20,10 @@ from imsplit.problem import SplitFeasibility
 from imsplit.result import Result
 from imsplit.sets.weighed import WeighedBall
 from imsplit.tasks.alternation import Alternation
-from imsplit.tasks.smoothness import Texture, prior_weight
+from imsplit.tasks.smoothness import PicturePrior, Texture, prior_weight
 from imsplit.tasks.views import View
 
+_SCENE_COPIES, _FRAME_COPIES = 36, 20  # held at once while solving
 _MODEL_ERROR = 0.03  # of interpolation and motion, over the picture's typical slope
 _FITTED = 0.5  # the share of the scene's pixels that are free to follow the noise
 _STEP = 0.5  # of `auto`, over the geometric mean of the prior's weight and the slope
@@ -34,17 +35,18 @@ class Fusion(Alternation):
     ``matrices`` lead from the first frame to each. ``lens`` is in the scene's pixels.
     """
 
+    prior: PicturePrior
     tol, rounds, round_length = 3e-3, 5, 15
 
     def __init__(
         self, frames: list[View], matrices: list[np.ndarray], model: str, factor: int, lens: np.ndarray
     ) -> None:
         self.model, self.shape, self.backs = model, frames[0].shape, list(map(np.linalg.inv, matrices))
+        size = (_SCENE_COPIES * factor**2 + _FRAME_COPIES * len(frames)) * frames[0].seen.planes.size
+        require_memory(4 * size, f"fusing {len(frames)} frames by {factor}", "crop them or lower the factor")
         kernel = signal.convolve2d(lens, np.ones((factor, factor)))
         # The scene has a margin for the blur and for what the other frames see past the first.
         self.scene = replace(frames[0], psf=np.ones(np.add(kernel.shape, 2 * factor)), factor=factor)
-        size = 36 * math.prod(self.scene.scene_shape) + 20 * len(frames) * frames[0].seen.planes.size
-        require_memory(4 * size, f"fusing {len(frames)} frames by {factor}", "crop them or lower the factor")
         self.blur = Blur(kernel, self.scene.scene_shape, border="mirror", channel_axis=0)
         off_centre = np.array(lens.shape) // 2 + (factor - 1) / 2 - np.array(kernel.shape) // 2
         self.to_blurred = shift(*off_centre[::-1]) @ self.scene.to_scene @ self.scene.to_frame

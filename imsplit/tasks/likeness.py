@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import signal
 
 from imsplit.motion.align import Aligner
 from imsplit.motion.appearance import changed, extra_blur, fit_tone
-from imsplit.motion.images import Pyramid, smoothed, warped
+from imsplit.motion.images import smoothed, warped
 from imsplit.motion.transforms import derivative, overlap_points, shift, zoom_of
 from imsplit.operators.blur import gaussian_kernel
 from imsplit.operators.warp import Warp

@@ -1,7 +1,7 @@
 """Registration: two imperfect views of one scene, the motion between them, and both restored."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -115,18 +115,18 @@ def register(
         raise ValueError("the flow model restores nothing, so it takes no blur or factor; leave them out")
     alike = len(given[0].seen.planes) == len(given[1].seen.planes)
     views = given if alike else (given[0].greyed(), given[1].greyed())
-    unrestored = {"x": given[0].picture(), "y": given[1].picture()}
+    x, y = (view.picture() for view in given)
     aligner = Aligner(views[0].grey(), views[1].grey())
 
     motion: np.ndarray | None = None
     if model == "flow":
         result, motion, evidence = dense_flow(aligner, solver)
-        result, hint = Result(**vars(result) | unrestored), ""
+        result, hint = replace(result, x=x, y=y), ""
     else:
         match = aligner.find(model)
         freer = None if model == "homography" else aligner.freer(match)
         evidence, hint = match.evidence, _advice(aligner, model, match, freer)
-        result = Result(**unrestored, status="stalled", settings={"method": getattr(method, "name", method)})
+        result = Result(x=x, y=y, status="stalled", settings={"method": getattr(method, "name", method)})
         if evidence.related:
             result, motion = _restored(views, match.matrix, model, solver)
             if hint:

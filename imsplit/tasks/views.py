@@ -89,7 +89,7 @@ class View:
         grey = replace(
             seen,
             planes=seen.planes.mean(axis=0, keepdims=True),
-            known=seen.known.all(axis=0, keepdims=True),
+            known=seen.known.min(axis=0, keepdims=True),
             layout=replace(seen.layout, channel_axis=None, alpha=None),
             noise=seen.noise / math.sqrt(channels),
         )

@@ -1,0 +1,85 @@
+"""Views with a known motion, made by scikit-image's quintic warp and not by the operators under test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from skimage import color, data, img_as_float, transform
+
+import imsplit as im
+from imsplit.tasks.rays import Rays, measured_rays
+
+_MARGIN = 16  # of scene around each view, which its blur draws on
+
+
+def photograph(name: str) -> np.ndarray:
+    image = img_as_float(getattr(data, name)())
+    return color.rgb2gray(image) if image.ndim == 3 else image
+
+
+def motion(size: int, rotation: float = 0, zoom: float = 1, shift=(0, 0)) -> np.ndarray:
+    """An anticlockwise turn and a zoom about the centre, and then a shift in rows and columns."""
+    centre = transform.AffineTransform(translation=[(size - 1) / 2] * 2).params
+    about = transform.SimilarityTransform(scale=zoom, rotation=-np.radians(rotation), translation=shift[::-1])
+    return centre @ about.params @ np.linalg.inv(centre)
+
+
+def view(scene: np.ndarray, size: int, matrix: np.ndarray, blur: float = 0.0) -> np.ndarray:
+    """The middle of ``scene``, after ``matrix`` has moved it."""
+    corner = (np.array(scene.shape[1::-1]) - size) // 2
+    to_scene, to_view = (transform.AffineTransform(translation=by).params for by in (corner, [-_MARGIN] * 2))
+    wide = (size + 2 * _MARGIN,) * 2
+    seen = transform.warp(
+        scene, to_scene @ np.linalg.inv(matrix) @ to_view, output_shape=wide, order=5, mode="reflect"
+    )
+    return ndimage.gaussian_filter(seen, blur, axes=(0, 1))[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+
+
+@dataclass(frozen=True)
+class Pair:
+    fixed: np.ndarray
+    moving: np.ndarray
+    matrix: np.ndarray
+    sharp: tuple[np.ndarray, np.ndarray]  # both without blur and noise
+
+
+def pair(scene: np.ndarray, size: int, *, blur=(0, 0), noise: float = 0.0, seed: int = 0, **moves) -> Pair:
+    random, matrices = np.random.default_rng(seed), (np.eye(3), motion(size, **moves))
+    views = [view(scene, size, matrix, sigma) for matrix, sigma in zip(matrices, blur, strict=True)]
+    fixed, moving = (one + noise * random.standard_normal(one.shape) for one in views)
+    return Pair(fixed, moving, matrices[1], tuple(view(scene, size, matrix) for matrix in matrices))
+
+
+def frames(
+    scene: np.ndarray, size: int, *, count: int, factor: int, blur=0.0, noise=0.0, seed=0, rotation=0.0
+):
+    """Coarse frames, their true matrices, and the fine picture of the first."""
+    random, side = np.random.default_rng(seed), size // factor
+    moves = [
+        motion(size, rotation * random.standard_normal(), 1, random.uniform(-3, 3, 2)) for _ in range(count)
+    ]
+    moves[0] = np.eye(3)
+    fine = np.array([view(scene, size, matrix, blur) for matrix in moves])
+    coarse = fine.reshape(count, side, factor, side, factor).mean(axis=(2, 4))
+    to_fine = transform.AffineTransform(scale=factor, translation=[(factor - 1) / 2] * 2).params
+    matrices = np.linalg.inv(to_fine) @ moves @ to_fine
+    return coarse + noise * random.standard_normal(coarse.shape), matrices, view(scene, size, np.eye(3))
+
+
+def scans(geometry, size: int, *, noise: float, seed: int = 0, **moves) -> list[Rays]:
+    """The phantom's analytic sinograms, before and after it moved."""
+    exact = (im.datasets.phantom_sinogram(geometry, size, **pose) for pose in ({}, moves))
+    noisy = (im.datasets.add_noise(one, noise=noise, seed=2 * seed + k) for k, one in enumerate(exact))
+    return [measured_rays(sinogram, geometry) for sinogram in noisy]
+
+
+def miss(found: np.ndarray, true: np.ndarray, fixed_shape, moving_shape=None) -> float:
+    """The mean distance between two matrices' results, over the fixed pixels that ``true`` keeps in view."""
+    points = np.argwhere(np.ones(fixed_shape[:2]))[::7, ::-1]
+    there, guess = (transform.matrix_transform(points, np.asarray(matrix)) for matrix in (true, found))
+    inside = np.all((there >= 0) & (there <= np.subtract((moving_shape or fixed_shape)[1::-1], 1)), axis=1)
+    return float(np.linalg.norm(there - guess, axis=1)[inside].mean())
+
+
+def psnr(image: np.ndarray, truth: np.ndarray) -> float:
+    return float(-10 * np.log10(np.mean((image - truth) ** 2)))
