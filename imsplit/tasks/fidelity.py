@@ -16,7 +16,7 @@ from imsplit.sets.elastic import ElasticBall
 from imsplit.tasks.rays import Rays
 
 # A stated noise level gives way only to this many times the usual multiplier; less if it is far off.
-_TRUST = 2.0
+_TRUST = 1.3
 
 
 def data_ball(rays: Rays, pixel: float, noise: float | None = None) -> ElasticBall:
@@ -27,7 +27,7 @@ def data_ball(rays: Rays, pixel: float, noise: float | None = None) -> ElasticBa
     least = (noise or 0.0) * root_count
     weight, width, contrast = _shadow(rays)
     unit_price = root_count / (math.sqrt(views * weight) * pixel)
-    # The factors are fitted to the best multipliers of 112 simulated scans; see docs/benchmarks.md.
+    # The factors are fitted to the best multipliers of 112 simulated scans.
     usual = 0.75 * _power(220 / width, 0.5, 0.3, 10) * _power(60 / views, 0.25, 0.7, 10) * unit_price
 
     def price(radius: float) -> float:
