@@ -70,8 +70,8 @@ def test_the_outputs_agree_with_each_other(noisy):
     assert (result.x.shape, result.y.shape, result.x.dtype) == ((96, 96), (90, 96), np.float32)
     assert len(result.history["coupling"]) == result.iterations
     assert result.history["operator_calls"][-1] == result.operator_calls
-    same = transform.warp(result.y, result.matrix, output_shape=(96, 96), order=3)
-    assert np.std((same - result.x)[inner]) < 0.01
+    same = transform.warp(result.x, np.linalg.inv(result.matrix), output_shape=(90, 96), order=3, cval=np.nan)
+    assert np.nanstd(same - result.y) < 0.01
 
 
 def test_both_views_together_beat_each_alone(noisy):
