@@ -24,7 +24,7 @@ def data_ball(rays: Rays, pixel: float, noise: float | None = None) -> ElasticBa
     if noise is not None and not 0 <= noise < math.inf:
         raise ValueError(f"noise is {noise}; give a standard deviation, 0 or more")
     views, root_count = rays.geometry.views, math.sqrt(rays.count)
-    least = (noise or 0.0) * root_count
+    least = float(noise or 0) * root_count
     weight, width, contrast = _shadow(rays)
     unit_price = root_count / (math.sqrt(views * weight) * pixel)
     # The factors are fitted to the best multipliers of 112 simulated scans.

@@ -1,0 +1,41 @@
+"""Imports run one way, as docs/architecture.md shows."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "imsplit"
+RESTS_ON = {
+    "operators": [],
+    "sets": ["operators"],
+    "problem": ["sets"],
+    "result": [],
+    "methods": ["problem"],
+    "stopping": ["methods", "result"],
+    "driver": ["stopping"],
+    "scan": ["operators"],
+    "motion": ["operators"],
+    "datasets": ["operators"],
+    "tasks": ["driver", "scan", "motion"],
+    "io": ["scan"],
+    "plot": ["result"],
+    "volume": ["tasks", "io"],
+    "cli": ["volume", "plot", "datasets"],
+}
+
+
+def allowed(layer):
+    return {layer}.union(*map(allowed, RESTS_ON[layer]))
+
+
+def layers_imported_by(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("imsplit."):
+            yield node.module.split(".")[1]
+
+
+@pytest.mark.parametrize("part", sorted(PACKAGE.glob("[a-z]*")), ids=lambda part: part.stem)
+def test_a_layer_imports_only_those_below_it(part):
+    files = part.rglob("*.py") if part.is_dir() else [part]
+    assert {layer for file in files for layer in layers_imported_by(file)} <= allowed(part.stem)
