@@ -7,7 +7,7 @@ Yu and Wang (2020) and He, Zhu and Tan (2021) print no example. Zero solves near
 
 import argparse
 import warnings
-from itertools import combinations
+from itertools import accumulate, combinations
 
 import numpy as np
 
@@ -78,8 +78,9 @@ def equality_run(A, B, C, Q, method, x0, y0):
     A, B = np.array(A, float), np.array(B, float)
 
     def finished(now):
-        gaps = sum(squared_gap(one, now.x) for one in C) + sum(squared_gap(one, now.y) for one in Q)
-        return (gaps / 4 + np.sum((A @ now.x - B @ now.y) ** 2)) / 2 <= 1e-4
+        gaps = (squared_gap(one, z) / 4 for sets, z in ((C, now.x), (Q, now.y)) for one in sets)
+        sums = accumulate(gaps, initial=np.sum((A @ now.x - B @ now.y) ** 2))
+        return all(partial / 2 <= 1e-4 for partial in sums)
 
     return until(finished, im.SplitEquality(A, B, C, Q), method, x0=x0, y0=y0)
 

@@ -95,3 +95,12 @@ def test_short_steps_are_not_lost_to_float32(name):
     assert (result.status, result.x.dtype, seen) == ("converged", np.float32, {np.dtype(np.float32)})
     assert result.operator_calls == A.forward + A.backward < 2 * result.iterations + 40
     assert norm(p.A @ result.x - single.data.center) < 0.020001
+
+
+def test_the_short_step_of_dang_does_not_keep_it_from_a_tv_ball():
+    ball = im.TVBall(im.TotalVariation()(p.x))
+    problem = im.SplitEquality(2 * p.A, 2 * p.B, [p.box, ball], [p.y_box])
+    assert im.solve(problem, "dang", x0=[0, 1] * 3, max_iterations=1500).status == "converged"
+    assert (
+        im.solve(problem, m.Dang(auxiliary="first"), x0=[0, 1] * 3, max_iterations=1500).status != "converged"
+    )

@@ -66,7 +66,7 @@ class Dang(_MultipleSets):
 
     ``step`` is at most, and by default, ``min(1 / (2 t), 1 / (4 |A|^2), 1 / (4 |B|^2))`` for ``t`` sets on x.
     So short a step is slow to meet any set but the auxiliary one, which is therefore by default ``"simple"``:
-    the intersection of a side's sets if all have closed-form projections, and otherwise the first.
+    the intersection of a side's sets, or only the first if any is a `LevelSet`, as in the paper's examples.
     """
 
     name, source, needs_norm = "dang", "Che and Chen 2020, (9)", True

@@ -10,10 +10,11 @@ from imsplit.methods.parts.projectors import Projector
 from imsplit.methods.parts.vector import Vector
 from imsplit.operators.vectors import dot
 from imsplit.sets.base import ConvexSet
+from imsplit.sets.implicit import LevelSet
 from imsplit.sets.prior import PriorBall
 
 # A set that a gradient step is projected onto; or the "first" of the variable's own; or "simple": all of its
-# own if all have closed-form projections, and else the first.
+# own, or only the first if any is a level set, as in Che and Chen's examples.
 Auxiliary = ConvexSet | str | None
 
 
@@ -97,7 +98,7 @@ class Sets:
                 families[index] = [] if choice is None else [Member(choice)]
             elif not (isinstance(choice, str) and choice in ("first", "simple")):
                 raise ValueError(f"an auxiliary set is {choice!r}; give a set, 'first', 'simple' or None")
-            elif choice == "simple" and all(member.set._closed_form for member in family):
+            elif choice == "simple" and not any(isinstance(member.set, LevelSet) for member in family):
                 families[index] = family
         return Sets(families, relaxed=self._relaxed, accelerated=self._accelerated)
 
