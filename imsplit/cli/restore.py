@@ -54,7 +54,7 @@ def deblur(
 @click.option("--mask", type=FILE, required=True, help="An image that is not zero where pixels are missing.")
 def inpaint(job: Job, images: Sequence[Path], noise_model: str, mask: Path) -> int:
     """Fill in missing pixels."""
-    return _restore(job, images, [mask], imsplit.inpaint, missing=_grey(mask), noise_model=noise_model)
+    return _restore(job, images, [mask], imsplit.inpaint, missing=_mask(mask), noise_model=noise_model)
 
 
 @restores
@@ -90,9 +90,18 @@ def _grey(path: Path) -> "np.ndarray":
     """A kernel or a mask. A picture's colours are averaged; an array is taken as it is."""
     import numpy as np
 
+    from imsplit.io.files import format_of
     from imsplit.io.images import read_image
 
+    if path.suffix.lower() in (".txt", ".csv", ".tsv", ".dat") and path.is_file() and format_of(path) is None:
+        raise ValueError(f"{path} is text, which is not read as an array; save it as .npy, TIFF or PNG")
     picture = read_image(path)
+    if (
+        picture.format in ("png", "netpbm", "photo")
+        and picture.alpha is not None
+        and not picture.values.any()
+    ):
+        return picture.alpha  # drawn in black on a transparent layer
     if picture.channel_axis is None:
         return picture.values
     if picture.format in ("png", "netpbm", "photo", "tiff"):
@@ -100,6 +109,13 @@ def _grey(path: Path) -> "np.ndarray":
     return (
         picture.values if picture.alpha is None else np.append(picture.values, picture.alpha[..., None], -1)
     )
+
+
+def _mask(path: Path) -> "np.ndarray":
+    values = _grey(path)
+    if path.suffix.lower() in (".jpg", ".jpeg"):  # compression leaves few zeros
+        return values > values.max() / 2
+    return values
 
 
 def _figure(given: "np.ndarray", result: "Result") -> "Figure":

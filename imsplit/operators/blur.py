@@ -114,6 +114,14 @@ def scene_shape(frame: Sequence[int], psf: np.ndarray) -> tuple[int, ...]:
     return tuple(size + width - 1 for size, width in zip(frame, psf.shape, strict=True))
 
 
+def spreads(psf: np.ndarray) -> list[float]:
+    """The standard deviation of a kernel's light along each axis."""
+    lines = [
+        np.abs(psf).swapaxes(0, axis).reshape(size, -1).sum(axis=1) for axis, size in enumerate(psf.shape)
+    ]
+    return [math.sqrt(np.cov(np.arange(len(line)), aweights=line, ddof=0)) for line in lines]
+
+
 def gaussian_kernel(sigma: float, ndim: int = 2) -> np.ndarray:
     if not 0 <= sigma <= 1000:
         raise ValueError(f"the Gaussian's width is {sigma}; give 0 to 1000 pixels")

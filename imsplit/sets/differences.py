@@ -101,6 +101,12 @@ class DifferencePrior(Prior):
         image = image[0] if self.channel_axis is None else np.moveaxis(image, 0, self.channel_axis)
         return Smoothed(np.ascontiguousarray(image), dual, value)
 
+    def _total(self, x: np.ndarray) -> float:
+        """The sum of the lengths, without holding the differences: they are up to 9 images."""
+        shape = self._channels_first(x).shape
+        arguments = _table(self, shape[1:], x.dtype), self._lines(self._weighed(x)), x.dtype.type(1)
+        return float(sum(in_parallel(kernels.total, math.prod(shape[1:-1]), *arguments, work=4 * x.size)))
+
     def _lines(self, x: np.ndarray) -> np.ndarray:
         x = np.ascontiguousarray(self._channels_first(x))
         return x.reshape(len(x), -1)

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from imsplit.operators.vectors import as_float
 from imsplit.sets.differences import Difference, DifferencePrior, step
 from imsplit.sets.prior import PriorBall
 
@@ -45,6 +47,9 @@ class HessianNorm(DifferencePrior):
     @property
     def _chroma(self) -> float:
         return 1.0 if self.channel_axis is None else float(self.chroma)
+
+    def __call__(self, x: ArrayLike) -> float:
+        return self._total(as_float(x))
 
     def _differences(self, ndim: int) -> list[Difference]:
         here, twice = step(ndim), math.sqrt(2)  # each mixed difference stands twice in the Hessian

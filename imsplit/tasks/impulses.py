@@ -13,6 +13,7 @@ from imsplit.sets.hessian import HessianNorm
 
 _SAMPLE = 256  # the side of the part of a plane that `has_impulses` looks at
 _PLANE = (-2, -1)
+_FEW_VALUES = 20  # as in a count of very few photons
 _TUNED = Auto(_step_share=0.02, _inner_steps=3, _rebalance_from=0)
 
 
@@ -21,7 +22,8 @@ def has_impulses(planes: np.ndarray) -> bool:
     planes = planes.reshape(-1, *planes.shape[-2:])
     top, left = (max(size - _SAMPLE, 0) // 2 for size in planes.shape[1:])
     plane = planes[len(planes) // 2, top : top + _SAMPLE, left : left + _SAMPLE]
-    return min(plane.shape) >= 16 and (_has_stuck_pixels(plane) or _has_outliers(plane))
+    tests = _has_stuck_pixels, _has_spikes, _has_outliers
+    return min(plane.shape) >= 16 and any(test(plane) for test in tests)
 
 
 def _has_stuck_pixels(plane: np.ndarray) -> bool:
@@ -34,16 +36,40 @@ def _has_stuck_pixels(plane: np.ndarray) -> bool:
     )
 
 
+def _has_spikes(plane: np.ndarray) -> bool:
+    """Single pixels of one extreme value are scattered wherever they stand out, and little else does."""
+    typical, ends = _typical(plane), (plane.min(), plane.max())
+    bar = 4 * _usual(plane - typical) + 0.15 * np.ptp(plane)
+    few_values = len(np.unique(plane)) <= _FEW_VALUES
+    for end in ends:
+        gap = np.abs(typical - end)
+        area = gap > bar
+        marks = area & (plane == end)
+        # Clipped noise leaves values on the way to the end. A few photons leave none, but stray both ways.
+        strays = np.abs(plane - typical) > 0.45 * gap if few_values else np.abs(plane - end) < 0.55 * gap
+        if marks.sum() > 3 * np.sum(area & strays & ~np.isin(plane, ends)) and _scattered(marks, area):
+            nearby = ndimage.uniform_filter((plane == end).astype(np.float32), 3)
+            if nearby[marks].mean() < marks[area].mean() + 0.2:  # not the corners of larger shapes
+                return True
+    return False
+
+
 def _has_outliers(plane: np.ndarray) -> bool:
+    if len(np.unique(plane)) <= _FEW_VALUES:
+        return False
     offset = plane - _typical(plane)
     bar = 8 * _usual(offset) + 0.2 * np.ptp(plane)
     calm = bar <= np.median(bar)  # amid detail, most impulses stay under the bar
     outliers, near_misses = (calm & (np.abs(offset) > share * bar) for share in (1, 0.7))
-    return bool(
-        _scattered(outliers, calm)
-        and outliers.sum() > 0.4 * near_misses.sum()  # a Gaussian's tail falls off faster
-        and 0.03 < np.mean(offset[outliers] > 0) < 0.97  # stars have only one sign
-    )
+    # A Gaussian's tail falls off faster.
+    if not (_scattered(outliers, calm) and outliers.sum() > 0.4 * near_misses.sum()):
+        return False
+    large = outliers.sum() / np.sum(calm & (np.abs(offset) > 0.4 * bar))  # clipped noise is mostly small
+    if 0.03 < np.mean(offset[outliers] > 0) < 0.97:
+        return bool(large > 0.4)
+    # On a dark picture impulses have only one sign. So have stars, which are rarer, and single photons.
+    common = outliers[calm].mean() > 0.015 and len(np.unique(plane[outliers])) > _FEW_VALUES
+    return bool(common and large > 0.65)
 
 
 def _scattered(marks: np.ndarray, area: np.ndarray) -> bool:

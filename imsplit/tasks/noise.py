@@ -32,6 +32,24 @@ def noise_level(image: ArrayLike, *, channel_axis: int | None = None) -> float:
     return _level_from_pairs(_blocks(planes, 2 * _SIDE, _MOST_BLOCKS // 4))
 
 
+def noise_share(planes: np.ndarray) -> float:
+    """The part of `noise_level` that is safe to remove: not all, if even the calmest blocks are textured.
+
+    A picture's power falls from each band of frequencies to the next. That of noise is level, in the low
+    bands at least, even after compression.
+    """
+    blocks = _blocks(planes, _SIDE, _MOST_BLOCKS)
+    blocks = blocks[np.isfinite(blocks).all(axis=(1, 2))]
+    if blocks.shape[1:] != (_SIDE, _SIDE) or len(blocks) < _FEWEST_CALM:
+        return 1.0
+    frequency, power, _ = _calmest(blocks, _CALM_SHARE)
+    bands = (1, 3), (4, 7), (8, 14), (8, 9), (11, 14)
+    low, middle, high, upper, top = (power[:, (a <= frequency) & (frequency <= b)].mean() for a, b in bands)
+    if min(middle, top) == 0:
+        return 1.0
+    return float(max(min(low / middle, middle / high, (upper / top) ** 2), 1) ** -0.9)
+
+
 def level_behind_blur(planes: np.ndarray, psf: np.ndarray, white: float) -> float:
     """The level of ``white`` noise, raised if there is more at the frequencies that ``psf`` has just removed.
 
@@ -84,14 +102,18 @@ def _blocks(planes: np.ndarray, side: int, most: int) -> np.ndarray:
 
 def _calm(blocks: np.ndarray, share: float) -> tuple[float, float]:
     """The mean and the noise's variance in the calmest blocks."""
-    frequency = np.add.outer(*map(np.arange, blocks.shape[1:]))
+    frequency, power, mean = _calmest(blocks, share)
     high = frequency > frequency.max() / 2
-    if high.sum() < 3:
-        return float(blocks.mean()), 0.0
+    return mean, float(np.median(power[:, high].mean(axis=0))) if high.sum() >= 3 else 0.0
+
+
+def _calmest(blocks: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray, float]:
+    """Each cosine's frequency; and of the blocks with least at the low ones, the spectra and the mean."""
+    frequency = np.add.outer(*map(np.arange, blocks.shape[1:]))
     power = fft.dctn(blocks - blocks[:, :1, :1], axes=(1, 2), norm="ortho") ** 2
-    order = np.argsort(power[:, ~high & (frequency > 0)].sum(axis=1))
+    order = np.argsort(power[:, (frequency > 0) & (frequency <= frequency.max() / 2)].sum(axis=1))
     calm = order[: max(round(share * len(order)), _FEWEST_CALM)]
-    return float(blocks[calm].mean()), float(np.median(power[calm][:, high].mean(axis=0)))
+    return frequency, power[calm], float(blocks[calm].mean())
 
 
 def _level_from_pairs(blocks: np.ndarray) -> float:

@@ -14,7 +14,7 @@ from imsplit.operators.sampling import spatial_axes
 from imsplit.operators.vectors import as_float
 from imsplit.tasks.filling import filled
 from imsplit.tasks.impulses import find_impulses, has_impulses
-from imsplit.tasks.noise import noise_level, variance_line
+from imsplit.tasks.noise import noise_level, noise_share, variance_line
 
 Channels = int | Literal["auto"] | None
 NOISE_MODELS = ("auto", "gaussian", "impulse", "poisson")
@@ -53,6 +53,13 @@ class Observation:
     estimated: bool  # whether that level was
     precision: np.ndarray | None  # where noise differs between pixels: the mean variance over each one's
     settings: dict[str, Any]
+
+    @property
+    def removable(self) -> float:
+        """The noise to remove: an estimate may hold fine texture too, which should stay."""
+        if not self.estimated:
+            return self.noise
+        return self.noise * noise_share(np.where(self.known, self.planes, np.nan))
 
 
 def observe(

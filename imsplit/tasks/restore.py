@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from imsplit.driver import Callback
 from imsplit.methods.model import Method
-from imsplit.operators.blur import Blur, full_kernel, scene_shape
+from imsplit.operators.blur import Blur, full_kernel, scene_shape, spreads
 from imsplit.operators.sampling import Downsample, checked_factors
 from imsplit.result import Result
 from imsplit.tasks.noise import level_behind_blur
@@ -16,7 +16,8 @@ from imsplit.tasks.observation import Channels, observe, require_room
 from imsplit.tasks.smoothest import Camera, smoothest
 from imsplit.tasks.solver import TaskSolver
 
-_FAINT = 0.012  # noise that is not plainly visible, over the image's range
+_FAINT = 0.02  # noise that is not plainly visible, over the image's range
+_NARROW = 8  # pixels: a blur of this standard deviation is accepted on any image
 
 
 def denoise(
@@ -97,7 +98,8 @@ def deblur(
     """
     solver = TaskSolver(method, accelerate, max_iterations, callback, progress, tv_radius)
     seen = observe(image, channel_axis, noise, noise_model)
-    kernel = full_kernel(psf, seen.planes.shape, 0)
+    kernel = _trimmed(full_kernel(psf, seen.planes.shape, 0))
+    _require_narrow(kernel, seen.planes.shape)
     require_room(scene := scene_shape(seen.planes.shape, kernel))
     A = Blur(kernel[0], scene, channel_axis=0)
     level = level_behind_blur(seen.planes, kernel, seen.noise) if seen.known.all() else seen.noise
@@ -139,7 +141,7 @@ def inpaint(
     """
     solver = TaskSolver(method, accelerate, max_iterations, callback, progress, tv_radius)
     seen = observe(image, channel_axis, noise, noise_model, missing)
-    if noise is None and seen.noise < _FAINT * np.ptp(seen.planes):
+    if noise is None and seen.removable < _FAINT * np.ptp(seen.planes):
         seen = replace(seen, noise=0.0)
     return smoothest(seen, Camera(seen.planes), solver)
 
@@ -173,3 +175,19 @@ def upscale(
     factors = checked_factors(factor, seen.planes.ndim, 0)
     require_room(fine := tuple(size * by for size, by in zip(seen.planes.shape, factors, strict=True)))
     return smoothest(seen, Camera.coarse(Downsample(factors, fine), seen), solver)
+
+
+def _trimmed(kernel: np.ndarray) -> np.ndarray:
+    """Without its margin of zeros, which would only widen the scene. The centre stays where it is."""
+    places = zip(kernel.nonzero(), kernel.shape, strict=True)
+    spans = [(size // 2, np.abs(at - size // 2).max()) for at, size in places]
+    return kernel[tuple(slice(centre - reach, centre + reach + 1) for centre, reach in spans)]
+
+
+def _require_narrow(kernel: np.ndarray, shape: tuple[int, ...]) -> None:
+    for spread, size in zip(spreads(kernel)[-2:], shape[-2:], strict=True):
+        if spread > max(size / 2, _NARROW):
+            raise ValueError(
+                f"the blur's standard deviation is {spread:.3g} pixels, which leaves nothing of an image "
+                f"{size} pixels across; give a narrower kernel, measured in pixels"
+            )

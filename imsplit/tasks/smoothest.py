@@ -7,7 +7,7 @@ import numpy as np
 
 from imsplit.methods.auto import Auto
 from imsplit.operators.base import ImageOperator
-from imsplit.operators.blur import Blur
+from imsplit.operators.blur import Blur, spreads
 from imsplit.operators.sampling import Downsample
 from imsplit.operators.vectors import norm
 from imsplit.result import Result
@@ -38,12 +38,11 @@ class Camera:
     @classmethod
     def blurring(cls, A: Blur, seen: Observation) -> "Camera":
         margins = [(part.start, size - part.stop) for part, size in zip(A.frame, A.dims, strict=True)]
-        places, light = A.psf.nonzero(), np.abs(A.psf[A.psf.nonzero()])
         # A kernel without symmetry comes from a measurement, not from a formula, and so is inexact.
-        core = A.psf[tuple(slice(at.min(), at.max() + 1) for at in places)]
+        core = A.psf[tuple(slice(at.min(), at.max() + 1) for at in A.psf.nonzero())]
         measured = seen.estimated and not np.allclose(core, np.flip(core))
         # Beyond the frame a wide, thin kernel leaves much to the prior, which needs long steps to get there.
-        reach = math.sqrt(sum(np.cov(at, aweights=light, ddof=0) for at in places))
+        reach = math.hypot(*spreads(A.psf))
         passed = min(norm(A.psf), 1)
         return cls(
             np.pad(seen.planes, margins, "symmetric"),
@@ -89,7 +88,9 @@ def smoothest(seen: Observation, camera: Camera, solver: TaskSolver) -> Result:
 
 
 def _data_ball(seen: Observation, camera: Camera, texture: Texture, prior: PicturePrior) -> WeighedBall:
-    level = math.hypot(seen.noise, camera.error * texture.slope)
+    # Behind a blur, what passes for noise is mostly noise, and a lighter prior takes thrice the steps.
+    noise = seen.noise if isinstance(camera.operator, Blur) else seen.removable
+    level = math.hypot(noise, camera.error * texture.slope)
     weight = prior_weight(level, texture.slope, camera.passed, prior, seen.planes.shape)
     weights = None if seen.known.all() else seen.known
     if seen.precision is not None:  # the best weight grows more slowly than the variance does

@@ -110,3 +110,17 @@ def test_bad_input_gets_one_line_and_nothing_is_written(line, capsys):
     assert run(line) == 2
     assert len(capsys.readouterr().err.splitlines()) == 1 and files() == before
     np.testing.assert_array_equal(iio.imread("grey.png"), GREY)
+
+
+@pytest.mark.parametrize("name", ["lossy.jpg", "layer.png"])
+def test_masks_as_paint_programs_save_them(name):
+    hole = np.pad(np.full((13, 21), 255, np.uint8), ((14, 13), (14, 13)))
+    iio.imwrite(name, hole if name == "lossy.jpg" else np.dstack([0 * COLOUR, hole]))
+    assert run(f"inpaint grey.png --mask {name} -o out.npy") == 0
+    np.testing.assert_array_equal(np.load("out.npy"), im.inpaint(GREY, hole).x)
+
+
+def test_a_kernel_in_a_text_file_is_refused_with_what_to_give(capsys):
+    np.savetxt("psf.csv", np.tri(3), delimiter=",")
+    assert run("deblur grey.png --psf psf.csv -o out.npy") == 2
+    assert "save it as .npy" in capsys.readouterr().err

@@ -120,6 +120,35 @@ def test_impulses_are_recognised_and_removed(share, binary, gain, rng):
     assert psnr(result.x, CAMERA) > max(psnr(ndimage.median_filter(y, k), CAMERA) for k in (3, 5)) + gain
 
 
+@pytest.mark.parametrize("kind", ["salt", "pepper", "on black", "any value on black"])
+def test_impulses_of_one_sign_are_removed(kind, rng):
+    image = resize(data.shepp_logan_phantom(), (128, 128)) if "black" in kind else CAMERA
+    values = rng.random(image.shape)
+    values = {"salt": 1, "pepper": 0, "on black": values.round()}.get(kind, values)
+    y = np.where(scattered(image.shape, 0.06), values, image)
+    result = im.denoise(y)
+    assert result.settings["noise_model"] == "impulse"
+    assert psnr(result.x, image) > psnr(y, image) + 6
+
+
+def test_few_photons_and_clipped_noise_are_no_impulses(rng):
+    board = data.checkerboard() / 255
+    for y in rng.poisson(data.brick()[:128, :128] / 255), noisy(board, 0.3).clip(0, 1):
+        assert im.denoise(y, max_iterations=0).settings["noise_model"] != "impulse"
+
+
+def test_fine_texture_is_not_removed_as_noise():
+    scene = data.gravel()[200:312, 200:312] / 255
+    y = noisy(downscale_local_mean(scene, 2), 0.01)
+    assert psnr(im.upscale(y, 2).x, scene) > psnr(resize(y, scene.shape, order=3), scene)
+    assert psnr(im.denoise(noisy(scene, 0.005)).x, scene) > 44
+
+
+def test_zeros_around_a_kernel_change_nothing():
+    y, psf = noisy(SMALL, 0.01), np.tri(4, 3)
+    np.testing.assert_array_equal(im.deblur(y, np.pad(psf, 30)).x, im.deblur(y, np.pad(psf, 1)).x)
+
+
 def test_photon_noise_is_recognised_whatever_the_gain_and_offset(rng):
     counts = rng.poisson(20 * CAMERA)
     result, shifted = im.denoise(counts), im.denoise(3.5 * counts + 100)
@@ -216,6 +245,7 @@ def test_every_method_denoises(name):
         (lambda: im.denoise(SMALL, noise_model="pink"), "noise model"),
         (lambda: im.denoise(-SMALL, noise_model="poisson"), "photon"),
         (lambda: im.deblur(SMALL, [[1, -1]]), "sums to zero"),
+        (lambda: im.deblur(SMALL, 100), "narrower kernel"),
         (lambda: im.inpaint(SMALL, np.ones(SMALL.shape)), "every pixel is missing"),
         (lambda: im.inpaint(SMALL, SMALL.T > 0.5), "mask has shape"),
         (lambda: im.upscale(SMALL, 1.5), "whole number"),
