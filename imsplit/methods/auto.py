@@ -71,7 +71,7 @@ class Auto(Method):
             yield State(tuple(now.x), now.value, _movement(before, now) if minimising else 0.0)
 
     def _start(self, model: Model, split: Splitting, memory: dict[str, Any]) -> tuple[_Iterate, float]:
-        x = [side.start for side in model.sides]
+        x = [primal.entered(side.start) for primal, side in zip(split.primals, model.sides, strict=True)]
         Kx = split.values(x)
         for term, curvature in zip(split.terms, memory.get("curvatures", ()), strict=False):
             term.curvature = curvature

@@ -28,6 +28,11 @@ class Primal:
     def project(self, x: np.ndarray) -> np.ndarray:
         return x if self.constraint is None else self.constraint.set.project(x).astype(x.dtype, copy=False)
 
+    def entered(self, start: Point) -> Point:
+        """The start, moved into the set: from far outside, it would wind the multipliers up."""
+        inside = self.project(start.array)
+        return start if np.array_equal(inside, start.array) else Point(inside)
+
     @property
     def box(self) -> Box:
         convex = self.constraint and self.constraint.set

@@ -156,3 +156,11 @@ def test_the_primal_step_does_not_run_away_on_an_ill_posed_problem(rng):
     result = im.solve(im.SplitFeasibility([(A, ball)]), minimize=im.HessianNorm(), max_iterations=400)
     assert result.violations["L2Ball"] < 0.03
     assert result.objective < 0.7 * im.HessianNorm()(scene)
+
+
+@pytest.mark.parametrize("far", [1e2, 1e6])
+@pytest.mark.parametrize("objective", [None, TV])
+def test_a_far_start_costs_little(far, objective, scene):
+    problem = im.SplitFeasibility(statements("l2", scene), shape=SHAPE)
+    result = im.solve(problem, minimize=objective, x0=far, max_iterations=300)
+    assert result.status == "converged"
