@@ -1,13 +1,16 @@
 """Cheap first guesses at pixels that were not seen."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import cg
 
 from imsplit.operators.sampling import Downsample
 
 _SWEEPS = 2
+_MOST_STEPS, _MOST_MISSING = 200, 0.4  # which bound the time and the memory of `tightened`
 
 
 def filled(planes: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -24,6 +27,37 @@ def filled(planes: np.ndarray, known: np.ndarray) -> np.ndarray:
     for _ in range(_SWEEPS):
         guess = ndimage.uniform_filter(np.where(known, planes, guess), 3, axes=range(1, planes.ndim))
     return np.where(known, planes, guess)
+
+
+def tightened(planes: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """`filled` planes with Laplace's equation solved in their holes, so that flats and ramps are exact.
+
+    A second-order prior is slow to move the middle of a hole, so what the guess gets wrong there stays.
+    """
+    if not 0 < (missing := np.count_nonzero(~known)) <= _MOST_MISSING * known.size:
+        return planes
+    if np.count_nonzero(~ndimage.maximum_filter(known, 5, axes=(-2, -1))) < 0.02 * missing:
+        return planes  # the holes are narrow
+    planes = planes.copy()
+    for image, hole in zip(planes, ~known, strict=True):
+        places = np.flatnonzero(hole)
+        steps = _steps_from(places, image.shape)
+        inner = steps[:, places]
+        laplacian, pull = inner.T @ inner, inner.T @ (steps @ image.ravel())
+        image.flat[places] -= cg(laplacian, pull, rtol=1e-5, maxiter=_MOST_STEPS)[0]
+    return planes
+
+
+def _steps_from(places: np.ndarray, shape: tuple[int, ...]) -> sparse.csr_array:
+    """The differences between neighbours of which at least one is at these flat indices."""
+    firsts, seconds = [], []
+    for axis, at in enumerate(np.unravel_index(places, shape)):
+        stride = math.prod(shape[axis + 1 :])
+        firsts.append(np.union1d(places[at < shape[axis] - 1], places[at > 0] - stride))
+        seconds.append(firsts[-1] + stride)
+    pairs = np.column_stack([np.concatenate(firsts), np.concatenate(seconds)])
+    entries = np.tile([-1.0, 1.0], len(pairs)), pairs.ravel(), np.arange(0, pairs.size + 1, 2)
+    return sparse.csr_array(entries, shape=(len(pairs), math.prod(shape)))
 
 
 def enlarged(planes: np.ndarray, factors: Sequence[int]) -> np.ndarray:

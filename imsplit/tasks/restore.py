@@ -11,6 +11,7 @@ from imsplit.methods.model import Method
 from imsplit.operators.blur import Blur, full_kernel, scene_shape, spreads
 from imsplit.operators.sampling import Downsample, checked_factors
 from imsplit.result import Result
+from imsplit.tasks.filling import tightened
 from imsplit.tasks.noise import level_behind_blur
 from imsplit.tasks.observation import Channels, observe, require_room
 from imsplit.tasks.smoothest import Camera, smoothest
@@ -143,7 +144,7 @@ def inpaint(
     seen = observe(image, channel_axis, noise, noise_model, missing)
     if noise is None and seen.removable < _FAINT * np.ptp(seen.planes):
         seen = replace(seen, noise=0.0)
-    return smoothest(seen, Camera(seen.planes), solver)
+    return smoothest(seen, Camera(tightened(seen.planes, seen.known)), solver)
 
 
 def upscale(

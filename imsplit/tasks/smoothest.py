@@ -63,7 +63,8 @@ def smoothest(seen: Observation, camera: Camera, solver: TaskSolver) -> Result:
     """The scene of least `PicturePrior` whose picture lies in a set around what was seen."""
     texture, A, missing = Texture.of(seen.planes, seen.noise), camera.operator, 1 - float(seen.known.mean())
     exact = A is None and seen.noise == 0
-    prior = texture.prior(0.0 if exact else camera.gradient, seen.noise, seen.planes.shape)
+    unseen = max(seen.noise, _LEAST_ERROR * texture.slope)  # on a plain ramp the prior is all rounding
+    prior = texture.prior(0.0 if exact else camera.gradient, unseen, seen.planes.shape)
     data: Box | WeighedBall
     if exact:
         data = Box(*(np.where(seen.known, seen.planes, far) for far in (-np.inf, np.inf)), name="data")

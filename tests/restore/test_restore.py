@@ -98,6 +98,14 @@ def test_inpainting_removes_plain_noise_but_not_texture():
     assert im.inpaint(data.gravel()[:128, :128], missing).settings["noise"] == 0
 
 
+@pytest.mark.parametrize("shape", [(64, 80), (3, 64, 80)])
+def test_a_wide_hole_in_a_ramp_is_filled_exactly(shape):
+    ramp = np.broadcast_to(np.add.outer(2.0 * np.arange(64), np.arange(80)), shape)
+    result = im.inpaint(ramp, np.pad(np.ones((24, 30)), ((15, 25), (20, 30))))
+    assert result.status == "converged"
+    np.testing.assert_allclose(result.x, ramp, atol=0.01)
+
+
 def test_masks_of_every_kind_agree():
     image, missing = COLOUR[:24, :30], scattered((24, 30), 0.5)
     expected = im.inpaint(image, missing).x
