@@ -8,7 +8,7 @@ import numpy as np
 from PIL import ExifTags, Image, ImageOps
 
 from imsplit.io.files import reading
-from imsplit.io.picture import Picture, split_channels
+from imsplit.io.picture import Picture, split_channels, upright
 
 _NETPBM_HEADER = re.compile(rb"P([56])" + rb"(?:\s|#.*)+(\d+)" * 3 + rb"\s")
 
@@ -40,9 +40,7 @@ def _decode_png(path: Path) -> np.ndarray:
     if b"eXIf" not in data:
         return values
     with Image.open(path) as file:
-        orientation = file.getexif().get(ExifTags.Base.Orientation, 1)
-    values = values.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else values
-    return values[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
+        return upright(values, file.getexif().get(ExifTags.Base.Orientation, 1))
 
 
 def _decode_netpbm(path: Path) -> np.ndarray:

@@ -26,3 +26,10 @@ def split_channels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, i
     if channels <= 2:
         return native(values[..., 0]), alpha, None
     return native(values if alpha is None else values[..., :3]), alpha, -1
+
+
+def upright(values: np.ndarray, orientation: int, rows: int = 0, columns: int = 1) -> np.ndarray:
+    """Turned and mirrored as the orientation tag of Exif and TIFF says. ``rows`` and ``columns`` are axes."""
+    values = values.swapaxes(rows, columns) if orientation in (5, 6, 7, 8) else values
+    values = np.flip(values, rows) if orientation in (3, 4, 7, 8) else values
+    return np.flip(values, columns) if orientation in (2, 3, 6, 7) else values

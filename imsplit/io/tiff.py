@@ -11,7 +11,7 @@ import tifffile
 from tifffile import PHOTOMETRIC, RESUNIT
 
 from imsplit.io.files import reading
-from imsplit.io.picture import Picture, native, split_channels
+from imsplit.io.picture import Picture, native, split_channels, upright
 
 _CLASSIC_LIMIT = 2**32 - 2**26  # bytes of pixels that leave a classic TIFF room for its tags
 
@@ -31,6 +31,8 @@ def read_tiff(path: Path) -> Picture:
             paper = white - np.moveaxis(values, axes.index("S"), -1)
             values = np.rint(paper[..., :3] * (paper[..., 3:] / white)).astype(values.dtype)
             axes = axes.replace("S", "") + "S"
+        if "Y" in axes and "X" in axes and (tag := page.tags.get("Orientation")):
+            values = upright(values, int(tag.value), axes.index("Y"), axes.index("X"))
     channels = next((axes.index(name) for name in "SC" if name in axes), None)
     if channels is None:
         return Picture(native(values), None, None, *size, "tiff")

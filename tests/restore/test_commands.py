@@ -124,3 +124,9 @@ def test_a_kernel_in_a_text_file_is_refused_with_what_to_give(capsys):
     np.savetxt("psf.csv", np.tri(3), delimiter=",")
     assert run("deblur grey.png --psf psf.csv -o out.npy") == 2
     assert "save it as .npy" in capsys.readouterr().err
+
+
+def test_a_tiff_is_turned_upright():
+    tifffile.imwrite("turned.tif", np.rot90(COLOUR), extratags=[(274, "H", 1, 6)])
+    assert run("denoise turned.tif --noise 0 -o out.tif") == 0
+    np.testing.assert_array_equal(tifffile.imread("out.tif"), COLOUR)
