@@ -16,6 +16,7 @@ from imsplit.motion.transforms import derivative, distance, nearest, overlap_poi
 # Sides, in pixels, that the overlap is shrunk to: to begin, to compare guesses, and to finish.
 _COARSE, _TRIAL, _FINE = 56, 224, 1500
 _FEATURES = 400, 800  # sides at which features are sought, first and as a last resort
+_CLEARLY = 1.03
 _MOST_STRETCH = 8.0  # of one direction or place over another
 
 
@@ -40,10 +41,12 @@ class Aligner:
         best = Match(np.eye(3))
         for guesses in self._rounds(model):
             for guess in guesses:
-                if not (
-                    best.evidence.related and self.gap(best.matrix, guess) < 0.01 * max(self.moving.shape)
-                ):
-                    best = max(best, self.descend(guess, model), key=lambda match: match.evidence)
+                if best.evidence.related and self.gap(best.matrix, guess) < 0.01 * max(self.moving.shape):
+                    continue
+                match = self.descend(guess, model)
+                # Among equals, as for a symmetric object, the earlier and plainer guess stands.
+                if match.evidence.significance > _CLEARLY * best.evidence.significance:
+                    best = match
             if {"least": best.evidence.related, "usual": best.evidence.beyond_doubt, "all": False}[effort]:
                 break
         return best

@@ -68,6 +68,8 @@ def extra_blur(first: np.ndarray, second: np.ndarray, noise_ratio: float) -> flo
     """
     seen = np.isfinite(first + second)
     inner = ndimage.minimum_filter(seen, 9, mode="constant").astype(np.float32)
+    if np.count_nonzero(inner) < _BANDS**2 / 4:
+        return 0.0
     taper = ndimage.gaussian_filter(inner, 2, mode="constant") * seen
     # The Laplacian flattens the spectra, so that strong low frequencies don't leak into weak high ones.
     flat = [np.nan_to_num(ndimage.laplace(image)) * taper for image in (first, second)]

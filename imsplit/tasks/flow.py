@@ -1,7 +1,7 @@
 """Dense motion: the flow of least total variation that meets the linearised brightness equation."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,7 +21,14 @@ _FLAT = 0.3  # gradients below this say less about the motion
 _OUTLIER = 0.6  # residuals beyond this many pixels count in proportion, not squared
 _PRICE = 0.5  # the variation that one equation may add to have its residual shortened by a pixel
 _STEP, _TOLERANCE, _ITERATIONS = 0.7, 1e-2, 200
+# A flow may be all but zero, so changes are judged against a pixel, and a slight gradient, at least.
+_PEDESTAL, _SLIGHT = 1.0, 0.02
 _UNAIDED = Evidence(14.0, 0.5)  # a flow can fit more by chance than a matrix can
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Variation(TotalVariation):
+    _least_scale: float = 0.0
 
 
 class Brightness(ImageOperator):
@@ -61,15 +68,15 @@ def dense_flow(aligner: Aligner, solver: TaskSolver) -> tuple[Result, np.ndarray
         fixed, moving = (_detail(image) for image in levels[level])
         flow = _enlarged(flow, fixed.shape)
         tuned = Auto(_inner_steps=4, _rebalance_from=0, _memory={"tau": _STEP})
+        prior = _Variation(channel_axis=0, _least_scale=_SLIGHT * fixed.size)
         # A level's gradients are those of the full flow, so its variation goes with its number of pixels.
         radius = solver.tv_radius and solver.tv_radius * fixed.size / math.prod(shape)
         for _ in range(2 if level < 2 else 4):
-            data = _linearised(fixed, sampled(moving, positions(moving)), flow)
-            result = replace(solver, tv_radius=radius).least(
-                [data], TotalVariation(channel_axis=0), tuned, x0=flow, tol=_TOLERANCE
-            )
+            start = flow + _PEDESTAL
+            data = _linearised(fixed, sampled(moving, positions(moving)), start)
+            result = replace(solver, tv_radius=radius).least([data], prior, tuned, x0=start, tol=_TOLERANCE)
             result = after(calls, result)
-            flow, calls = result.x, result.operator_calls
+            flow, calls = result.x - _PEDESTAL, result.operator_calls
             if result.status == "interrupted":
                 break
         if result.status == "interrupted":

@@ -14,10 +14,12 @@ from imsplit.motion.images import smoothed, warped
 from imsplit.motion.transforms import derivative, overlap_points, shift, zoom_of
 from imsplit.operators.blur import gaussian_kernel
 from imsplit.operators.warp import Warp
-from imsplit.tasks.views import View
+from imsplit.tasks.views import View, each
 
 T = TypeVar("T")
 
+_LEAST_OVERLAP = 16  # pixels
+_KEPT = 0.5  # the least share of the noise's variance that survives warping and clipping
 _LEAST_ZOOM = 1.1  # from which one view counts as the finer
 _LEAST_DEFOCUS, _MOST_DEFOCUS = 0.55, 8.0  # in pixels; interpolation alone softens by nearly the first
 
@@ -28,6 +30,8 @@ class Likeness:
     ``matrix`` leads from the first's frame to the second's. The moving view is brought to the fixed one's
     exposure by ``tones``; if neither has a known blur, the softer gets the difference in focus as its own.
     """
+
+    noise_share = 1.0  # of the estimated noise, if the views agree too well for all of it to be noise
 
     def __init__(self, fixed: View, moving: View, matrix: np.ndarray, model: str) -> None:
         points = overlap_points(matrix, fixed.shape, moving.shape)
@@ -45,16 +49,16 @@ class Likeness:
             _blurred(coarse.planes, fine.psf, np.linalg.inv(local)),
             _blurred(fine.planes, coarse.psf, local),
         ]
+        if np.count_nonzero(np.isfinite(self._pair([one[0] for one in planes])[0])) < _LEAST_OVERLAP:
+            raise ValueError(
+                "too little overlaps clear of the blurs and masks; give smaller ones or larger images"
+            )
         self._align(planes, model)
-        planes = self._match_focus(planes)
-        planes = self._match_exposure(planes)
+        focused = self._match_focus(planes)
+        unblurred = all(one is view.planes for one, view in zip(focused, (coarse, fine), strict=True))
+        planes = self._match_exposure(focused)
         self._align(planes, model)
-        first, second = self._pair([one.mean(axis=0) for one in planes])
-        noise = math.hypot(*(view.seen.noise for view in self.views)) / math.sqrt(len(planes[0]))
-        self.changed = changed(first, second, noise, exact=all(view.camera is None for view in self.views))
-        same = np.isfinite(first) & ~self.changed
-        misfit = float(np.mean((first - second)[same] ** 2)) if same.any() else 0.0
-        self.mismatch = math.sqrt(max(misfit - noise**2, 0))  # what noise does not explain
+        self._compare(planes, unblurred=unblurred and coarse.factor == fine.factor == 1)
 
     def ordered(self, pair: Sequence[T]) -> tuple[T, T]:
         """From (fixed, moving) to (coarse, fine), or back."""
@@ -72,8 +76,24 @@ class Likeness:
 
     def _pair(self, planes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """A plane of each view on the coarse grid, each with the gaps of both."""
-        moved = warped(planes[1], self.matrix, planes[0].shape)
+        moved = warped(planes[1], self.matrix, planes[0].shape).astype(float)
         return planes[0] + 0 * moved, moved + 0 * planes[0]
+
+    def _compare(self, planes: list[np.ndarray], *, unblurred: bool) -> None:
+        """Find what ``changed`` between the views, and the ``mismatch`` of the rest beyond their noise."""
+        first, second = self._pair([one.mean(axis=0) for one in planes])
+        noise = math.hypot(*(view.seen.noise for view in self.views)) / math.sqrt(len(planes[0]))
+        seen = np.isfinite(first)
+        misfit = float(np.mean((first - second)[seen] ** 2)) if seen.any() else 0.0
+        if unblurred and misfit < _KEPT * noise**2 and all(view.seen.estimated for view in self.views):
+            # Fine texture looks like noise in one view, but two views agree on it.
+            self.noise_share = share = math.sqrt(misfit / _KEPT) / noise
+            coarse, fine = (replace(v, seen=replace(v.seen, noise=share * v.seen.noise)) for v in self.views)
+            self.views, noise = (coarse, fine), share * noise
+        self.changed = changed(first, second, noise, exact=all(view.camera is None for view in self.views))
+        same = seen & ~self.changed
+        misfit = float(np.mean((first - second)[same] ** 2)) if same.any() else 0.0
+        self.mismatch = math.sqrt(max(misfit - noise**2, 0))
 
     def _match_focus(self, planes: list[np.ndarray]) -> list[np.ndarray]:
         coarse, fine = self.views
@@ -96,9 +116,8 @@ class Likeness:
         unexplained = softer - self.footprint**2 - own[0] * self.zoom**2 + own[1]
         side, sigma = int(unexplained < 0), math.sqrt(abs(unexplained))
         self.focus = [0.0, 0.0]
-        if coarse.psf is fine.psf is None and sigma / self.zoom > _LEAST_DEFOCUS * max(
-            coarse.factor, fine.factor
-        ):
+        least = _LEAST_DEFOCUS * self.zoom * max(coarse.factor, fine.factor)
+        if coarse.psf is fine.psf is None and sigma > least:
             self.focus[side], self.defocus = sigma / (1 if side else self.zoom), sigma / self.zoom
             views = [coarse, fine]
             views[side] = replace(views[side], psf=gaussian_kernel(self.focus[side]))
@@ -113,9 +132,7 @@ class Likeness:
         self.tones = [fit_tone(*self.ordered(pair)[::-1]) for pair in pairs]
         (fixed, moving), (still, moved) = self.ordered(self.views), self.ordered(planes)
         self.views = self.ordered((fixed, moving.toned(self.tones)))
-        return list(
-            self.ordered((still, np.array([tone(one) for tone, one in zip(self.tones, moved, strict=True)])))
-        )
+        return list(self.ordered((still, each(self.tones, moved))))
 
 
 def _blurred(planes: np.ndarray, psf: np.ndarray | None, linear: np.ndarray) -> np.ndarray:

@@ -73,6 +73,7 @@ class Pairing(Alternation):
         """The restored scene has the edges of both views and little noise, so it guides the steps."""
         coarse, fine = self.likeness.pyramids
         scene = self.views[0].framed(np.asarray(self.likeness.ordered((result.x, result.y))[0])).mean(axis=0)
+        scene = scene.clip(np.nanmin(grey := self.views[0].grey()), np.nanmax(grey))  # less the spikes
         guide = Pyramid(ndimage.gaussian_filter(scene, self.likeness.defocus))
         before = self.matrix
         view, clean = (

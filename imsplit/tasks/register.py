@@ -35,7 +35,7 @@ class Registration(Result):
     flow : ndarray
         (2, rows, columns): each fixed pixel's displacement to the moving image, row then column.
     aligned : ndarray
-        The moving image on the fixed one's grid, in its own units; 0 outside the overlap.
+        The moving image on the fixed one's grid, in its own units, gaps filled; 0 outside the overlap.
     overlap : ndarray of bool
         The fixed pixels that fall inside the moving image.
     """
@@ -135,7 +135,8 @@ def register(
         result = flagged(
             result, "the images were not aligned: " + (hint or "they seem to show unrelated scenes")
         )
-    result = with_settings(result, model=model, noise=[view.seen.noise for view in given], **vars(evidence))
+    levels = result.settings.get("noise", [view.seen.noise for view in given])
+    result = with_settings(result, model=model, noise=levels, **vars(evidence))
     return _registration(result, given, motion, model)
 
 
@@ -167,7 +168,9 @@ def _restored(
     frames = nearest(pairing.motion(), model, overlap_points(matrix, views[0].shape, views[1].shape))
     radii = [ball.radius for ball in likeness.ordered(pairing.balls)]
     chosen = {"focus": likeness.ordered(likeness.focus), "changed": float(likeness.changed.mean())}
-    result = with_settings(result, radius=radii, **chosen)
+    result = with_settings(
+        result, noise=[likeness.noise_share * view.seen.noise for view in views], radius=radii, **chosen
+    )
     return result, np.linalg.inv(views[1].to_frame) @ frames @ views[0].to_frame
 
 

@@ -63,7 +63,8 @@ class View:
     @cached_property
     def camera(self) -> Any:
         """The operator from scene to picture, or None if they are the same."""
-        blur = None if self.psf is None else Blur(self.psf, self.scene_shape, channel_axis=0)
+        sharp = self.psf is None or self.psf.size == 1
+        blur = None if sharp else Blur(np.asarray(self.psf), self.scene_shape, channel_axis=0)
         if self.factor == 1:
             return blur
         shrink = Downsample(self.factor, (len(self.seen.planes), *self.shape), channel_axis=0)
@@ -71,13 +72,15 @@ class View:
 
     @cached_property
     def planes(self) -> np.ndarray:
-        """The picture in the frame's pixels, with NaN in its holes."""
-        factors = (1, self.factor, self.factor)
-        if self.seen.known.all():
-            return enlarged(self.seen.planes, factors)
-        holes = ndimage.grey_opening(~self.seen.known, (1, _HOLE, _HOLE))
-        holes = ndimage.maximum_filter(holes, (1, 3, 3)) & ~self.seen.known
-        return enlarged(np.where(holes, np.nan, self.seen.planes), factors)
+        """The picture to align by: in the frame's pixels, with NaN in its holes and lone spikes cut short."""
+        planes, known, square = self.seen.planes, self.seen.known, (1, 2, 2)
+        low, high = ndimage.maximum_filter(planes, square).min(), ndimage.minimum_filter(planes, square).max()
+        if low < high:
+            planes = planes.clip(low - (high - low) / 2, high + (high - low) / 2)
+        if not known.all():
+            holes = ndimage.grey_opening(~known, (1, _HOLE, _HOLE))
+            planes = np.where(ndimage.maximum_filter(holes, (1, 3, 3)) & ~known, np.nan, planes)
+        return enlarged(planes, (1, self.factor, self.factor))
 
     def grey(self) -> np.ndarray:
         return self.planes.mean(axis=0)
@@ -151,7 +154,7 @@ def checked_view(
         raise ValueError(f"{name} has shape {values.shape}; give at least {_SMALLEST} x {_SMALLEST} pixels")
     if np.ma.is_masked(values):
         values = np.ma.filled(values.astype(np.float32), np.nan)
-    seen = observe(values, "auto", noise, "gaussian", missing)
+    seen = observe(values, "auto", noise, "auto", missing)
     kernel = None if psf is None else full_kernel(psf, values.shape[:2], None)
     view = View(seen, kernel, checked_factor(factor))
     require_room(view.scene_shape)

@@ -32,6 +32,13 @@ def test_a_wave_on_a_large_turn():
     assert np.median(np.hypot(*(np.indices(fixed.shape) + result.flow - [127 - columns, rows]))) < 0.3
 
 
+def test_a_plain_shift_with_a_hole_converges():
+    views, hole = pair(photograph("camera"), 96, shift=(3, 2), noise=0.02), np.pad(np.ones((30, 30)), 33)
+    result = im.register(views.fixed, views.moving, "flow", missing=(hole, None))
+    assert result.status == "converged" and result.iterations < 50
+    assert result.flow[:, 48, 48] == pytest.approx([3, 2], abs=0.2)
+
+
 def test_equal_images_have_no_flow():
     image = photograph("camera")[100:164, 200:264]
     result = im.register(image, image, "flow")

@@ -131,6 +131,24 @@ def test_colour_and_colour_against_grey():
     assert max(miss(one.matrix, views.matrix, (96, 96)) for one in (result, mixed)) < 0.05
 
 
+def test_hot_pixels_are_left_out(noisy, rng):
+    moving = np.where(rng.random((96, 96)) < 0.003, 50, noisy.moving)
+    assert miss(im.register(noisy.fixed, moving).matrix, noisy.matrix, (96, 96)) < 0.1
+
+
+def test_a_round_spot_is_not_turned():
+    rows, columns = np.indices((64, 64))
+    spots = [np.exp(-((rows - i) ** 2 + (columns - j) ** 2) / 100) for i, j in ((30, 30), (33.3, 27.5))]
+    matrix = im.register(*spots).matrix
+    assert matrix @ [30, 30, 1] == pytest.approx([27.5, 33.3, 1], abs=0.05) and matrix[0, 0] > 0.99
+
+
+def test_texture_that_both_views_show_is_not_taken_for_noise():
+    views = pair(photograph("grass"), 96, shift=(3, 5), noise=0.005)
+    result = im.register(views.fixed, views.moving)
+    assert max(result.settings["noise"]) < 0.01 and psnr(result.x, views.sharp[0]) > 46
+
+
 def test_an_image_against_itself(camera):
     result = im.register(camera[100:164, 200:264], camera[100:164, 200:264], "affine")
     assert result.status == "converged" and result.matrix == pytest.approx(np.eye(3), abs=1e-3)
@@ -173,6 +191,7 @@ def test_limits_and_callbacks_span_the_rounds(noisy):
         {"psf": 2.0},
         {"factor": (1, 0)},
         {"noise": -1},
+        {"psf": (40.0, 40.0)},
         {"missing": (np.ones((5, 5)), None)},
         {"model": "flow", "psf": (1.0, None)},
         {"fixed": np.ones((4, 40))},
