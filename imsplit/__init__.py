@@ -9,8 +9,8 @@ from typing import Any
 __version__ = "0.1.0"
 
 _EXPORTS = {
-    "operators.geometry": ["FanBeam", "ParallelBeam"],
-    "operators.radon": ["Radon"],
+    "operators.xray.geometry": ["FanBeam", "ParallelBeam"],
+    "operators.xray.radon": ["Radon"],
     "operators.blur": ["Blur"],
     "operators.sampling": ["Downsample", "Subsample"],
     "operators.warp": ["Warp"],
@@ -25,10 +25,10 @@ _EXPORTS = {
     "problem": ["SplitEquality", "SplitFeasibility"],
     "result": ["Result"],
     "driver": ["solve"],
-    "tasks.ct": ["reconstruct"],
-    "tasks.restore": ["deblur", "denoise", "inpaint", "upscale"],
-    "tasks.register": ["register"],
-    "tasks.fuse": ["fuse"],
+    "tasks.ct.reconstruct": ["reconstruct"],
+    "tasks.restoration.restore": ["deblur", "denoise", "inpaint", "upscale"],
+    "tasks.registration.register": ["register"],
+    "tasks.registration.fuse": ["fuse"],
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 _SUBMODULES = ("datasets", "methods")

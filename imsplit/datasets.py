@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imsplit.operators.geometry import FanBeam, Geometry, positive_count
 from imsplit.operators.memory import require_memory
-from imsplit.operators.radon import Radon, image_grid
 from imsplit.operators.vectors import as_float
+from imsplit.operators.xray.geometry import FanBeam, Geometry, positive_count
+from imsplit.operators.xray.radon import Radon, image_grid
 
 __all__ = ["add_noise", "phantom", "phantom_sinogram", "simulate"]
 

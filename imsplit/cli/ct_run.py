@@ -11,10 +11,10 @@ from imsplit.cli.common import Job
 from imsplit.io.images import check_format, write_image
 from imsplit.io.scans import read_scan
 from imsplit.io.slices import write_slices
-from imsplit.operators.geometry import FanBeam
+from imsplit.operators.xray.geometry import FanBeam
 from imsplit.result import Result
 from imsplit.scan.record import Scan
-from imsplit.tasks.rays import measured_rays
+from imsplit.tasks.ct.rays import measured_rays
 from imsplit.volume.plan import Plan, Request, calibrated_plan, outline
 from imsplit.volume.run import Volume
 from imsplit.volume.summary import details
@@ -82,7 +82,7 @@ def _reconstruct_volume(job: Job, scan: Scan, request: Request, options: dict[st
 
 
 def _reconstruct_pair(job: Job, scans: list[Scan], request: Request, options: dict[str, Any]) -> None:
-    from imsplit.tasks.two_scans import reconstruct_pair  # loads scikit-image's registration
+    from imsplit.tasks.registration.two_scans import reconstruct_pair  # loads scikit-image's registration
 
     solver = request.solver(job.progress)
     if solver is None or request.single_material or options["scheduler"] is not None or options["resume"]:
@@ -105,7 +105,7 @@ def _reconstruct_pair(job: Job, scans: list[Scan], request: Request, options: di
         write_image(draft, result.x, **_scale(scans[0], first, options))
 
     def draw() -> "Figure":
-        from imsplit.plot import Panel, figure
+        from imsplit.plot.figure import Panel, figure
 
         views = {"in the first scan's frame": result.x, "in the second's": result.y}
         return figure([Panel(title, image) for title, image in views.items() if image is not None], result)
@@ -146,7 +146,7 @@ def _settings(scan: Scan, plan: Plan, options: dict[str, Any]) -> dict[str, Any]
 
 
 def _figure(title: str, result: Result, residual: np.ndarray | None) -> "Figure":
-    from imsplit.plot import Panel, figure
+    from imsplit.plot.figure import Panel, figure
 
     panels = [Panel(title, result.x)]
     if residual is not None:

@@ -58,7 +58,7 @@ def register(job: Job, fixed: Path, moving: Path, model: str, flow: Path | None,
     import numpy as np
 
     from imsplit.io.images import check_format, read_image, write_image
-    from imsplit.tasks.register import register as task
+    from imsplit.tasks.registration.register import register as task
 
     def both(name: str) -> Any:
         return options[f"fixed_{name}"], options[f"moving_{name}"]
@@ -95,8 +95,8 @@ def register(job: Job, fixed: Path, moving: Path, model: str, flow: Path | None,
             writers[path] = lambda draft, image=image, like=like: write_image(draft, image, like=like)
 
     def draw() -> Any:
-        from imsplit.overlay import flow_colours, overlay
-        from imsplit.plot import Panel, figure
+        from imsplit.plot.figure import Panel, figure
+        from imsplit.plot.overlay import flow_colours, overlay
 
         after = np.where(np.atleast_3d(result.overlap), np.atleast_3d(result.aligned), np.nan)
         panels = [
@@ -132,7 +132,7 @@ def fuse(
     FRAMES are image files or stacks. The output shows what the first frame does.
     """
     from imsplit.io.images import check_format, read_image, write_image
-    from imsplit.tasks.fuse import fuse as task
+    from imsplit.tasks.registration.fuse import fuse as task
 
     check_format(job.output)
     job.check([*frames, *filter(None, [psf])])
@@ -146,7 +146,7 @@ def fuse(
     like = replace(pictures[0], values=images[0], alpha=None)
 
     def draw() -> Any:
-        from imsplit.plot import Panel, figure, window
+        from imsplit.plot.figure import Panel, figure, window
 
         limits = window(result.x)
         return figure([Panel("first frame", images[0], limits), Panel("fused", result.x, limits)], result)

@@ -119,7 +119,7 @@ def _mask(path: Path) -> "np.ndarray":
 
 
 def _figure(given: "np.ndarray", result: "Result") -> "Figure":
-    from imsplit.plot import Panel, figure, window
+    from imsplit.plot.figure import Panel, figure, window
 
     limits = window(result.x)
     panels = [Panel("input", given, limits), Panel("restored", result.x, limits)]

@@ -59,6 +59,7 @@ class Auto(Method):
         for iteration in count(1):
             before, now = now, self._step(split, now, tau)
             while not split.admits(before.x, now.x, before.Kx, now.Kx):
+                del now  # or three iterates would be in memory at once
                 now = self._step(split, before, tau)
             if iteration == self._rebalance_from // 2:
                 mark = now

@@ -7,7 +7,7 @@ from operator import itemgetter
 import numpy as np
 from numpy.polynomial import legendre
 
-from imsplit.operators.geometry import FanBeam, Geometry
+from imsplit.operators.xray.geometry import FanBeam, Geometry
 from imsplit.scan.opposite import match_opposite_rays
 from imsplit.scan.rays import covered_arc
 from imsplit.scan.shadow import Shadow, find_shadow

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, ndimage
 
-from imsplit.operators.geometry import FanBeam, Geometry, angular_gaps, wrapped
+from imsplit.operators.xray.geometry import FanBeam, Geometry, angular_gaps, wrapped
 from imsplit.scan.rays import tilt
 
 _MOST_PAIRS = 48

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, optimize
 
-from imsplit.operators.geometry import Geometry
+from imsplit.operators.xray.geometry import Geometry
 from imsplit.scan.rays import offset, tilt
 from imsplit.scan.shadow import Shadow
 

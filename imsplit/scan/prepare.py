@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from imsplit.operators.geometry import Geometry
+from imsplit.operators.xray.geometry import Geometry
 from imsplit.scan.axis import estimate_axis, find_axis
 from imsplit.scan.counts import beam_drift, mean_frame, open_beam_level, poisson_weights
 from imsplit.scan.faults import erratic_columns, outlying_rays, peak_of, stuck_columns

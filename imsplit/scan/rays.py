@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imsplit.operators.geometry import FanBeam, Geometry, angular_gaps
+from imsplit.operators.xray.geometry import FanBeam, Geometry, angular_gaps
 
 
 def tilt(geometry: Geometry, columns: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imsplit.operators.geometry import Geometry
+from imsplit.operators.xray.geometry import Geometry
 from imsplit.scan.filters import fill_gaps
 from imsplit.scan.rays import offset, tilt
 from imsplit.scan.shadow import Shadow, find_shadow

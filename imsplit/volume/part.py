@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from imsplit.io.report import plain
-from imsplit.operators.radon import Radon
+from imsplit.operators.xray.radon import Radon
 from imsplit.result import Result
 from imsplit.scan.record import Slab
-from imsplit.tasks.ct import reconstruct_rays
-from imsplit.tasks.rays import Rays, measured_rays
-from imsplit.tasks.single_material import corrected_sinogram, single_material
+from imsplit.tasks.ct.rays import Rays, measured_rays
+from imsplit.tasks.ct.reconstruct import reconstruct_rays
+from imsplit.tasks.ct.single_material import corrected_sinogram, single_material
 from imsplit.volume.plan import Plan
 
 # The kernels use all of a worker's cores already, and warnings can only be caught for a whole process.

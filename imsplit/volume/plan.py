@@ -1,19 +1,19 @@
 """The decisions that hold for every slice of a scan, made once from a few of them."""
 
-import warnings
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from imsplit.operators.geometry import FanBeam, Geometry, ParallelBeam
 from imsplit.operators.memory import require_memory
-from imsplit.operators.radon import image_grid
+from imsplit.operators.xray.geometry import FanBeam, Geometry, ParallelBeam
+from imsplit.operators.xray.radon import image_grid
 from imsplit.scan.filters import fill_gaps
 from imsplit.scan.prepare import Calibration, Prepared, calibrate, prepare
 from imsplit.scan.record import Scan, Slab, spread_slices
-from imsplit.tasks.rays import measured_rays
-from imsplit.tasks.single_material import single_material
+from imsplit.tasks.ct.rays import measured_rays
+from imsplit.tasks.ct.reconstruct import warn_of_wider_grid
+from imsplit.tasks.ct.single_material import single_material
 from imsplit.tasks.solver import TaskSolver
 
 _SAMPLES, _MOST_SEARCHED = 5, 64
@@ -153,11 +153,7 @@ def _grid(scan: Scan, plan: Plan) -> tuple[int, int]:
     if grid != plan.shape:
         what = f"the object, which spans {grid[0]} x {grid[1]} pixels,"
         require_memory(16 * grid[0] * grid[1], what, "choose a larger --pixel-size")
-        warnings.warn(
-            f"the object is wider than the detector or the image; "
-            f"solving on {grid[0]} x {grid[1]} and cropping",
-            stacklevel=2,
-        )
+        warn_of_wider_grid(*grid)
     return grid
 
 

@@ -13,7 +13,7 @@ from benchmarks.harness import Options, Row, definitions, threads, timed
 from imsplit import FanBeam, ParallelBeam, Radon
 from imsplit.datasets import phantom, phantom_sinogram
 from imsplit.operators.jit import thread_count
-from imsplit.operators.simd import VECTOR_BYTES
+from imsplit.operators.xray.simd import VECTOR_BYTES
 
 LANES, CHAINS = VECTOR_BYTES // 4, 12
 

@@ -12,8 +12,8 @@ import imsplit as im
 from benchmarks import registration_cases as cases
 from benchmarks.harness import DATA, ROOT, Options, Row, timed
 from benchmarks.registration_cases import miss, photograph, psnr
+from imsplit.tasks.registration.two_scans import reconstruct_pair
 from imsplit.tasks.solver import TaskSolver
-from imsplit.tasks.two_scans import reconstruct_pair
 
 SETUP = tomllib.loads((ROOT / "datasets" / "registration.toml").read_text())
 KINDS = {

@@ -3,10 +3,10 @@ import pytest
 
 import imsplit as im
 from benchmarks.registration_cases import miss, motion, photograph, psnr, scans
-from imsplit.tasks import two_scans
-from imsplit.tasks.rays import measured_rays
+from imsplit.tasks.ct.rays import measured_rays
+from imsplit.tasks.registration import two_scans
+from imsplit.tasks.registration.two_scans import reconstruct_pair
 from imsplit.tasks.solver import TaskSolver
-from imsplit.tasks.two_scans import reconstruct_pair
 
 ANGLES = np.arange(0, 180, 6.0)
 SMALL = im.ParallelBeam(ANGLES, 136)

@@ -5,7 +5,7 @@ import pytest
 
 from imsplit import FanBeam, ParallelBeam
 from imsplit.datasets import phantom, phantom_sinogram
-from imsplit.operators.fbp import fbp
+from imsplit.operators.xray.fbp import fbp
 
 UNEVEN = np.r_[0:90:0.5, 90:360:2.0]
 FAN = {"source_axis": 150, "source_detector": 300, "pitch": 2}

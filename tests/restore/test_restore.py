@@ -14,7 +14,7 @@ from skimage.transform import downscale_local_mean, resize
 import imsplit as im
 from benchmarks import restoration
 from imsplit.methods.catalogue import METHODS
-from imsplit.tasks.noise import noise_level
+from imsplit.tasks.restoration.noise import noise_level
 
 CAMERA = data.camera()[80:208, 180:308] / 255
 COLOUR = data.astronaut()[60:156, 170:266] / 255

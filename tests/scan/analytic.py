@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imsplit.operators.geometry import FanBeam, ParallelBeam
+from imsplit.operators.xray.geometry import FanBeam, ParallelBeam
 
 # (kind, value, half width, half height, x, y, turn in degrees), lengths as shares of a radius
 HEAD = [

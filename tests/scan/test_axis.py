@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import loadmat
 
-from imsplit.operators.geometry import FanBeam, ParallelBeam
+from imsplit.operators.xray.geometry import FanBeam, ParallelBeam
 from imsplit.scan.axis import find_axis
 from imsplit.scan.prepare import calibrate
 from scan.analytic import DISC, HEAD, LUMPS, SQUARE, fan, parallel, sinogram

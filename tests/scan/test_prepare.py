@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from imsplit.operators.geometry import ParallelBeam
+from imsplit.operators.xray.geometry import ParallelBeam
 from imsplit.scan.counts import beam_drift
 from imsplit.scan.prepare import Calibration, calibrate, prepare
 from scan.analytic import CRACKED, DISC, HEAD, LUMPS, RINGS, SQUARE, TUBE, WIRES, fan, parallel, sinogram

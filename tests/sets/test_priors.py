@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import imsplit as im
 import oracle
 from imsplit.sets.prior import Prior
-from imsplit.tasks.smoothness import PicturePrior
+from imsplit.tasks.restoration.smoothness import PicturePrior
 
 SHAPE = (4, 5)
 

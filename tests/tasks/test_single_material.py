@@ -6,7 +6,7 @@ from scipy.io import loadmat
 from skimage.filters import threshold_otsu
 
 from imsplit import FanBeam, Radon, reconstruct
-from imsplit.tasks.single_material import corrected_sinogram, single_material
+from imsplit.tasks.ct.single_material import corrected_sinogram, single_material
 from scan.analytic import DISC, HEAD, fan, parallel, picture, sinogram
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -10,20 +10,20 @@ from numpy.typing import ArrayLike
 
 from imsplit.driver import Callback
 from imsplit.methods.model import Method
-from imsplit.operators.geometry import Geometry
-from imsplit.operators.radon import image_grid
 from imsplit.operators.vectors import dot
+from imsplit.operators.xray.geometry import Geometry
+from imsplit.operators.xray.radon import image_grid
 from imsplit.result import Result
 from imsplit.scan.hardening import Material
 from imsplit.scan.outline import Ellipse
 from imsplit.sets.box import Box
 from imsplit.sets.prior import Smoothed
 from imsplit.sets.tv import TotalVariation
-from imsplit.tasks.ct import fit_rays, reconstruct_rays, solving_grid
-from imsplit.tasks.rays import Rays, measured_rays
-from imsplit.tasks.sketch import Sketch, sketch
+from imsplit.tasks.ct.rays import Rays, measured_rays
+from imsplit.tasks.ct.reconstruct import fit_rays, reconstruct_rays, solving_grid
+from imsplit.tasks.ct.sketch import Sketch, sketch
+from imsplit.tasks.ct.two_levels import is_grey
 from imsplit.tasks.solver import TaskSolver, after, with_settings
-from imsplit.tasks.two_levels import is_grey
 
 _LEAN = 0.5  # of each pixel toward the sketch, over the weight of total variation
 _MARGIN = 1.5  # pixels or bins around a fitted ellipse

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from imsplit.operators.geometry import FanBeam, Geometry
 from imsplit.operators.jit import in_parallel, kernel
 from imsplit.operators.memory import require_memory
-from imsplit.operators.quadrature import ray_weights
-from imsplit.operators.radon import Radon, Shape, image_grid
 from imsplit.operators.vectors import as_float
+from imsplit.operators.xray.geometry import FanBeam, Geometry
+from imsplit.operators.xray.quadrature import ray_weights
+from imsplit.operators.xray.radon import Radon, Shape, image_grid
 
 _NEAREST_ZOOM = 10.0  # pixels at or behind the source get nothing from a view
 

@@ -15,10 +15,10 @@ from imsplit.motion.appearance import edge_spread
 from imsplit.motion.transforms import MODELS
 from imsplit.operators.blur import full_kernel, gaussian_kernel
 from imsplit.result import Result
-from imsplit.tasks.alternation import flagged
-from imsplit.tasks.fusion import Fusion
+from imsplit.tasks.registration.alternation import flagged
+from imsplit.tasks.registration.fusion import Fusion
+from imsplit.tasks.registration.views import View, checked_factor, checked_view
 from imsplit.tasks.solver import TaskSolver, after, with_settings
-from imsplit.tasks.views import View, checked_factor, checked_view
 
 # In a frame's pixels: the spread of edges that is a scene's own, and the widest blur to undo unasked.
 _OWN_SPREAD, _WIDEST_LENS = 0.075, 0.35

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imsplit.operators.geometry import FanBeam, Geometry, angular_gaps, wrapped
+from imsplit.operators.xray.geometry import FanBeam, Geometry, angular_gaps, wrapped
 
 # Weights must be smooth along the detector, or the ramp filter turns their steps into streaks.
 _FADE_DEGREES = 20.0

@@ -12,9 +12,9 @@ from scipy import ndimage
 from imsplit.operators.memory import require_memory
 from imsplit.operators.sampling import spatial_axes
 from imsplit.operators.vectors import as_float
-from imsplit.tasks.filling import filled
-from imsplit.tasks.impulses import find_impulses, has_impulses
-from imsplit.tasks.noise import noise_level, noise_share, variance_line
+from imsplit.tasks.restoration.filling import filled
+from imsplit.tasks.restoration.impulses import find_impulses, has_impulses
+from imsplit.tasks.restoration.noise import noise_level, noise_share, variance_line
 
 Channels = int | Literal["auto"] | None
 NOISE_MODELS = ("auto", "gaussian", "impulse", "poisson")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imsplit.operators.geometry import Geometry
+from imsplit.operators.xray.geometry import Geometry
 
 
 def ramp_weights(geometry: Geometry, shape: tuple[int, int], pixel: float) -> np.ndarray:

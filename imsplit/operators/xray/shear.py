@@ -11,7 +11,7 @@ Slopes lie within [-1, 1]; flatter lines are steep ones of the transposed image.
 import numpy as np
 
 from imsplit.operators.jit import kernel
-from imsplit.operators.simd import BLOCK_BYTES, SQUARE, add_shifted, add_transposed
+from imsplit.operators.xray.simd import BLOCK_BYTES, SQUARE, add_shifted, add_transposed
 
 # Rows, and slopes, handled together: one block of each of them fits in the first-level cache.
 TILE = 32

@@ -14,7 +14,7 @@ from imsplit.motion.images import smoothed, warped
 from imsplit.motion.transforms import derivative, overlap_points, shift, zoom_of
 from imsplit.operators.blur import gaussian_kernel
 from imsplit.operators.warp import Warp
-from imsplit.tasks.views import View, each
+from imsplit.tasks.registration.views import View, each
 
 T = TypeVar("T")
 

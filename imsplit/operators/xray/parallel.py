@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from imsplit.operators.geometry import Geometry
 from imsplit.operators.jit import in_parallel
-from imsplit.operators.rebin import VIEW, from_bins, to_bins
-from imsplit.operators.shear import TILE, profile_length, shear, shear_work, unshear
+from imsplit.operators.xray.geometry import Geometry
+from imsplit.operators.xray.rebin import VIEW, from_bins, to_bins
+from imsplit.operators.xray.shear import TILE, profile_length, shear, shear_work, unshear
 
 _CUBIC_REACH = 5
 _WORK_PER_BIN = 8

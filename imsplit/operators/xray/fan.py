@@ -10,10 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from imsplit.operators.geometry import FanBeam
 from imsplit.operators.jit import in_parallel, kernel
-from imsplit.operators.shear import TILE, profile_length, shear, shear_work, unshear
-from imsplit.operators.simd import add_between, read_between
+from imsplit.operators.xray.geometry import FanBeam
+from imsplit.operators.xray.shear import TILE, profile_length, shear, shear_work, unshear
+from imsplit.operators.xray.simd import add_between, read_between
 
 BYTES_PER_RAY = 64  # at the peak, while the tables are built
 _BATCH = 256

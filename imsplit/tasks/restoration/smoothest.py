@@ -13,9 +13,9 @@ from imsplit.operators.vectors import norm
 from imsplit.result import Result
 from imsplit.sets.box import Box
 from imsplit.sets.weighed import WeighedBall
-from imsplit.tasks.filling import enlarged
-from imsplit.tasks.observation import Observation
-from imsplit.tasks.smoothness import PicturePrior, Texture, prior_weight
+from imsplit.tasks.restoration.filling import enlarged
+from imsplit.tasks.restoration.observation import Observation
+from imsplit.tasks.restoration.smoothness import PicturePrior, Texture, prior_weight
 from imsplit.tasks.solver import TaskSolver, with_settings
 
 _TOLERANCE = 5e-3

@@ -9,15 +9,15 @@ import numpy as np
 from scipy import ndimage
 from skimage.filters import threshold_otsu
 
-from imsplit.operators.geometry import Geometry
-from imsplit.operators.radon import Radon
 from imsplit.operators.vectors import dot, norm
+from imsplit.operators.xray.geometry import Geometry
+from imsplit.operators.xray.radon import Radon
 from imsplit.scan.hardening import Material, fit_curve, fit_envelope
 from imsplit.scan.outline import Ellipse, Polygon, fit_ellipse, outer_polygon
 from imsplit.scan.rays import covered_arc
 from imsplit.scan.shadow import find_shadow
 from imsplit.sets.box import Box
-from imsplit.tasks.two_levels import CONVEX_STEPS, Descent, is_grey, sharpened
+from imsplit.tasks.ct.two_levels import CONVEX_STEPS, Descent, is_grey, sharpened
 
 _PIXELS, _VIEWS = 128, 120  # about as many as a sketch has, across the object and in all
 _STEPS = 200

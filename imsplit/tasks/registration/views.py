@@ -15,8 +15,8 @@ from imsplit.motion.transforms import enlarging, shift
 from imsplit.operators.blur import Blur, full_kernel, scene_shape
 from imsplit.operators.sampling import Downsample, checked_factors
 from imsplit.operators.vectors import norm
-from imsplit.tasks.filling import enlarged
-from imsplit.tasks.observation import Observation, observe, require_room
+from imsplit.tasks.restoration.filling import enlarged
+from imsplit.tasks.restoration.observation import Observation, observe, require_room
 
 _SMALLEST = 8  # pixels a side
 _HOLE = 5  # gaps narrower than this are filled well enough to align by

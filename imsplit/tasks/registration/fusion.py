@@ -19,9 +19,9 @@ from imsplit.operators.warp import mapped_grid
 from imsplit.problem import SplitFeasibility
 from imsplit.result import Result
 from imsplit.sets.weighed import WeighedBall
-from imsplit.tasks.alternation import Alternation
-from imsplit.tasks.smoothness import PicturePrior, Texture, prior_weight
-from imsplit.tasks.views import View
+from imsplit.tasks.registration.alternation import Alternation
+from imsplit.tasks.registration.views import View
+from imsplit.tasks.restoration.smoothness import PicturePrior, Texture, prior_weight
 
 _SCENE_COPIES, _FRAME_COPIES = 36, 20  # held at once while solving
 _MODEL_ERROR = 0.03  # of interpolation and motion, over the picture's typical slope

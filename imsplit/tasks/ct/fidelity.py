@@ -13,7 +13,7 @@ import numpy as np
 
 from imsplit.operators.vectors import dot
 from imsplit.sets.elastic import ElasticBall
-from imsplit.tasks.rays import Rays
+from imsplit.tasks.ct.rays import Rays
 
 # A stated noise level gives way only to this many times the usual multiplier; less if it is far off.
 _TRUST = 1.3

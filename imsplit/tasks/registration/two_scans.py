@@ -9,16 +9,16 @@ import numpy as np
 
 from imsplit.motion.align import Aligner
 from imsplit.motion.transforms import distance, from_centre, overlap_points, shift, slopes, small_motion
-from imsplit.operators.radon import Radon, image_grid
 from imsplit.operators.warp import Warp
+from imsplit.operators.xray.radon import Radon, image_grid
 from imsplit.problem import SplitEquality
 from imsplit.result import Result
 from imsplit.sets.box import Box
 from imsplit.sets.tv import TotalVariation
-from imsplit.tasks import ct
-from imsplit.tasks.alternation import Alternation, flagged, overlap_of
-from imsplit.tasks.fidelity import ball_settings, data_ball
-from imsplit.tasks.rays import Rays
+from imsplit.tasks.ct.fidelity import ball_settings, data_ball
+from imsplit.tasks.ct.rays import Rays
+from imsplit.tasks.ct.reconstruct import TOLERANCE, TUNED, reconstruct_rays, solving_grid
+from imsplit.tasks.registration.alternation import Alternation, flagged, overlap_of
 from imsplit.tasks.solver import TaskSolver, after, with_settings
 
 # Counting the prior on both x and y halves each ray's say, where twice the views call for 0.6 of it.
@@ -46,7 +46,7 @@ def reconstruct_pair(
     alone: list[Result] = []
     for rays in pair.scans:
         alone.append(
-            ct.reconstruct_rays(rays, pair.grid, pixel, TaskSolver(progress=solver.progress), grid=pair.grid)
+            reconstruct_rays(rays, pair.grid, pixel, TaskSolver(progress=solver.progress), grid=pair.grid)
         )
         if alone[-1].status == "interrupted":
             result = replace(
@@ -79,14 +79,14 @@ def reconstruct_pair(
 
 
 class _Scans(Alternation):
-    prior, tuned, tol = TotalVariation(), ct.TUNED, ct.TOLERANCE
+    prior, tuned, tol = TotalVariation(), TUNED, TOLERANCE
     rounds, round_length = 5, 15
 
     def __init__(
         self, scans: Sequence[Rays], wanted: tuple[int, int], pixel: float, noise: float | None
     ) -> None:
         self.scans, self.wanted, self.matrix = scans, wanted, np.eye(3)
-        rows, columns = zip(*(ct.solving_grid(rays, wanted, pixel) for rays in scans), strict=True)
+        rows, columns = zip(*(solving_grid(rays, wanted, pixel) for rays in scans), strict=True)
         self.grid = max(rows), max(columns)
         self.corner = [(large - small) // 2 for large, small in zip(self.grid, wanted, strict=True)]
         self.radons = [

@@ -11,10 +11,10 @@ from imsplit.methods.model import Method
 from imsplit.operators.blur import Blur, full_kernel, scene_shape, spreads
 from imsplit.operators.sampling import Downsample, checked_factors
 from imsplit.result import Result
-from imsplit.tasks.filling import tightened
-from imsplit.tasks.noise import level_behind_blur
-from imsplit.tasks.observation import Channels, observe, require_room
-from imsplit.tasks.smoothest import Camera, smoothest
+from imsplit.tasks.restoration.filling import tightened
+from imsplit.tasks.restoration.noise import level_behind_blur
+from imsplit.tasks.restoration.observation import Channels, observe, require_room
+from imsplit.tasks.restoration.smoothest import Camera, smoothest
 from imsplit.tasks.solver import TaskSolver
 
 _FAINT = 0.02  # noise that is not plainly visible, over the image's range

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from imsplit.operators.base import ImageOperator, float_type
-from imsplit.operators.fan import BYTES_PER_RAY, FanRays, rays_per_bin
-from imsplit.operators.geometry import FanBeam, Geometry, positive_count, positive_length
 from imsplit.operators.memory import require_memory
 from imsplit.operators.metric import Metric
-from imsplit.operators.parallel import ParallelViews
-from imsplit.operators.ramp import ramp_weights
+from imsplit.operators.xray.fan import BYTES_PER_RAY, FanRays, rays_per_bin
+from imsplit.operators.xray.geometry import FanBeam, Geometry, positive_count, positive_length
+from imsplit.operators.xray.parallel import ParallelViews
+from imsplit.operators.xray.ramp import ramp_weights
 
 Shape = int | Sequence[int] | None
 

@@ -13,12 +13,12 @@ from imsplit.motion.align import Aligner, Match
 from imsplit.motion.transforms import MODELS, nearest, overlap_points
 from imsplit.operators.warp import Warp, mapped_grid
 from imsplit.result import Result
-from imsplit.tasks.alternation import flagged
-from imsplit.tasks.flow import dense_flow
-from imsplit.tasks.likeness import Likeness
-from imsplit.tasks.pairing import Pairing
+from imsplit.tasks.registration.alternation import flagged
+from imsplit.tasks.registration.flow import dense_flow
+from imsplit.tasks.registration.likeness import Likeness
+from imsplit.tasks.registration.pairing import Pairing
+from imsplit.tasks.registration.views import View, checked_view
 from imsplit.tasks.solver import TaskSolver, with_settings
-from imsplit.tasks.views import View, checked_view
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

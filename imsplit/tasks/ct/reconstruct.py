@@ -11,16 +11,16 @@ from numpy.typing import ArrayLike, DTypeLike
 from imsplit.driver import Callback
 from imsplit.methods.auto import Auto
 from imsplit.methods.model import Method
-from imsplit.operators.fbp import fbp
-from imsplit.operators.geometry import Geometry
 from imsplit.operators.memory import require_memory
-from imsplit.operators.radon import Radon, image_grid
+from imsplit.operators.xray.fbp import fbp
+from imsplit.operators.xray.geometry import Geometry
+from imsplit.operators.xray.radon import Radon, image_grid
 from imsplit.result import Result
 from imsplit.sets.box import Box
 from imsplit.sets.prior import Prior
 from imsplit.sets.tv import TotalVariation
-from imsplit.tasks.fidelity import ball_settings, data_ball
-from imsplit.tasks.rays import Rays, measured_rays
+from imsplit.tasks.ct.fidelity import ball_settings, data_ball
+from imsplit.tasks.ct.rays import Rays, measured_rays
 from imsplit.tasks.solver import TaskSolver, with_settings
 
 TOLERANCE = 3e-3
@@ -119,12 +119,16 @@ def solving_grid(
     _require_room(rays, wanted)
     rows, columns = given or rays.covering_grid(wanted, pixel)
     if given is None and (rows, columns) != wanted:
-        warnings.warn(
-            f"the object is wider than the detector or the image; solving on {rows} x {columns} and cropping",
-            stacklevel=4,
-        )
+        warn_of_wider_grid(rows, columns)
     _require_room(rays, (rows, columns), "the object needs that many pixels, so choose larger ones")
     return rows, columns
+
+
+def warn_of_wider_grid(rows: int, columns: int) -> None:
+    warnings.warn(
+        f"the object is wider than the detector or the image; solving on {rows} x {columns} and cropping",
+        stacklevel=5,
+    )
 
 
 def fit_rays(

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from imsplit.operators.radon import Radon
 from imsplit.operators.vectors import dot
+from imsplit.operators.xray.radon import Radon
 from imsplit.sets.box import Box
 from imsplit.sets.tv import TotalVariation
 

@@ -16,10 +16,10 @@ from imsplit.operators.warp import Warp
 from imsplit.problem import SplitEquality
 from imsplit.result import Result
 from imsplit.sets.weighed import WeighedBall
-from imsplit.tasks.alternation import Alternation, overlap_of
-from imsplit.tasks.likeness import Likeness
-from imsplit.tasks.smoothness import Texture, prior_weight
-from imsplit.tasks.views import View, each
+from imsplit.tasks.registration.alternation import Alternation, overlap_of
+from imsplit.tasks.registration.likeness import Likeness
+from imsplit.tasks.registration.views import View, each
+from imsplit.tasks.restoration.smoothness import Texture, prior_weight
 
 _WARP_ERROR = 0.02  # of interpolation, over the picture's typical slope
 _POOLING = 2.9  # the prior's weight, over the noise's variance, grows as this root of the number of views

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from imsplit.operators.base import float_type
-from imsplit.operators.geometry import Geometry
 from imsplit.operators.vectors import as_float, dot
+from imsplit.operators.xray.geometry import Geometry
 from imsplit.scan.filters import fill_gaps
 from imsplit.scan.truncation import extended_shape
 

@@ -1,0 +1,1 @@
+"""Scan geometries, the X-ray transform and its kernels."""

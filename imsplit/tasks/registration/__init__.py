@@ -1,0 +1,1 @@
+"""Two or more views of one scene: their motion, and the scene."""
