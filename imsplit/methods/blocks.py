@@ -125,7 +125,9 @@ class BallBlock(Block):
         self.center = self.lift(np.broadcast_to(like(ball.center, product), product.shape))
         weights = np.ones(()) if self.metric is None else np.asarray(self.metric.weights)
         self.weights = weights.reshape((1,) * (product.ndim - weights.ndim) + weights.shape).astype(float)
-        self.level_axes = tuple(axis for axis, size in enumerate(self.weights.shape) if size == 1)
+        sizes = zip(self.weights.shape, product.shape, strict=True)
+        self.level_axes = tuple(axis for axis, (own, full) in enumerate(sizes) if own < full)
+        self.working_weights = self.weights.astype(product.real.dtype)
 
     def lift(self, product: np.ndarray) -> np.ndarray:
         product = product if self.roots is None else self.roots * product
@@ -139,16 +141,20 @@ class BallBlock(Block):
         """The sum of squares for each weight of the metric."""
         if self.weights.size == 1:
             return np.array([dot(lifted, lifted)])
-        return np.square(np.abs(lifted), dtype=np.float64).sum(axis=self.level_axes).ravel()
+        squares = np.square(np.abs(lifted) if np.iscomplexobj(lifted) else lifted, dtype=np.float64)
+        return (squares.sum(axis=self.level_axes) if self.level_axes else squares).ravel()
 
     def squared_change(self, lifted: np.ndarray, before: np.ndarray) -> float:
-        return dot(self._energies(lifted - before), self.weights)
+        if self.metric is None:
+            return squared_distance(lifted, before)
+        change = lifted - before
+        return dot(self.weighted(change), change)
 
     def residual_energy(self, dual: np.ndarray) -> float:
         return dot(self._energies(dual), 1 / self.weights)
 
     def weighted(self, lifted: np.ndarray) -> np.ndarray:
-        return self.weights.astype(lifted.real.dtype) * lifted
+        return self.working_weights * lifted
 
     def ascend(self, dual: np.ndarray | None, values: list[np.ndarray], step: float) -> np.ndarray:
         return self._ascend(dual, values, step, self.ball._pull)
@@ -167,7 +173,7 @@ class BallBlock(Block):
             moved += dual
         pull = rule(self._energies(moved), steps.ravel())
         if pull < math.inf:
-            moved *= (pull / (pull + steps)).astype(precision)
+            np.multiply(moved, pull / (pull + steps), out=moved, dtype=moved.dtype)
         return moved
 
     def support(self, dual: np.ndarray) -> float:
