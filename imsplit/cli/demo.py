@@ -16,7 +16,10 @@ _VIEWS, _NOISE = 60, 0.005
 )
 @click.option("--quiet", is_flag=True, help="Print only errors.")
 def demo(output: Path, quiet: bool) -> None:
-    """Reconstruct a photograph from 60 noisy views, beside filtered back-projection."""
+    """Reconstruct a photograph from 60 noisy views.
+
+    The figure shows the result beside filtered back-projection.
+    """
     check_plot_name(output)
     check_outputs([output], [])
     if not quiet:

@@ -15,9 +15,7 @@ def read_dicom(files: Sequence[Path]) -> Picture:
     try:
         import pydicom
     except ImportError:
-        raise FileError(
-            f"{files[0]} is DICOM; install the reader with pip install 'imsplit[dicom]'"
-        ) from None
+        raise FileError(f"{files[0]} is DICOM; install the reader with pip install pydicom") from None
     frames, series = [], {}
     for path in files:
         with reading(path):

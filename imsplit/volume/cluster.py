@@ -21,7 +21,7 @@ def connect(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError("--scheduler needs Dask; pip install 'imsplit[distributed]'") from None
+        raise ValueError("--scheduler needs Dask; pip install 'dask[distributed]'") from None
     if not address.strip():  # Dask would start a cluster of its own
         raise ValueError("the scheduler's address is empty; give it as tcp://HOST:PORT")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults reach us as exceptions
