@@ -22,7 +22,6 @@ class Case:
     measure: str
     score: Callable[[np.ndarray], float]
     higher_is_better: bool
-    noise_norm: float | None = None  # the true one, which peers are told
 
     def best(self, candidates, image=lambda candidate: candidate):
         return (max if self.higher_is_better else min)(candidates, key=lambda one: self.score(image(one)))
@@ -44,9 +43,7 @@ def simulated(image, size, bins, views, noise, seed=0):
         return float(peak_signal_noise_ratio(truth, x.astype(truth.dtype), data_range=1))
 
     name = f"{image}, {size} x {size}, {views} views, {100 * noise:g} % noise"
-    return Case(
-        name, sinogram, geometry, truth.shape, "PSNR, dB", psnr, True, np.linalg.norm(sinogram - clean)
-    )
+    return Case(name, sinogram, geometry, truth.shape, "PSNR, dB", psnr, True)
 
 
 def measured(scan, stride):

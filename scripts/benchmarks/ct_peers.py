@@ -1,7 +1,7 @@
 """Other tools on a CT case. Each function gives a `Trace`; the tuned ones may look at the score."""
 
 import tempfile
-from itertools import product
+from functools import cache
 
 import numpy as np
 import pylops
@@ -12,6 +12,18 @@ from benchmarks.harness import Trace, timed
 from imsplit.operators.jit import thread_count
 
 ITERATIONS = 100
+SVMBIR_PRIORS = [{}, {"p": 1.0, "T": 0.1}, {"p": 1.0, "T": 0.01}]  # ever nearer to total variation
+
+
+def climb(case, image, start, limits):
+    """The setting, in whole steps from ``start``, whose ``image`` no step along one axis improves."""
+    image, best, before = cache(image), start, None
+    while best != before:
+        before = best
+        for axis, allowed in enumerate(limits):
+            near = [best[axis] + step for step in (0, 1, -1) if best[axis] + step in allowed]
+            best = case.best([(*best[:axis], at, *best[axis + 1 :]) for at in near], lambda one: image(*one))
+    return best
 
 
 def scikit_image(case):
@@ -55,20 +67,23 @@ def pyproximal_astra(case):
         vector = fast.H @ (fast @ (vector / np.linalg.norm(vector)))
     norm = float(np.linalg.norm(vector)) ** 0.5
     ours = im.reconstruct(case.sinogram, case.geometry, case.shape)
-    peak, radii = float(np.percentile(ours.x, 99)), {ours.settings["radius"], case.noise_norm} - {None}
-    radius, step, weight = case.best(
-        product(radii, [0.002, 0.005, 0.015], [3, 6, 12]),
-        lambda one: _primal_dual(case, fast, one[2] / norm, one[0], one[1] * peak, one[2]),
-    )
+    peak, radius = float(np.percentile(ours.x, 99)), ours.settings["radius"]
+
+    def solve(i, j, k, operator=fast, callback=None):
+        tau, weight = 0.005 * peak * 1.6**j, 6 * 1.6**k
+        return _primal_dual(case, operator, weight / norm, radius * 1.02**i, tau, weight, callback)
+
+    best = climb(case, solve, (0, 0, 0), [range(-30, 31), range(-8, 9), range(-8, 9)])
     trace = Trace("PyProximal on ASTRA, tuned")
     operator = AstraRadon(case.geometry, case.shape)
-    _primal_dual(case, operator, weight / norm, radius, step * peak, weight, trace.recorder(case.score))
+    solve(*best, operator, trace.recorder(case.score))
     return trace
 
 
 def _primal_dual(case, operator, scale, radius, tau, weight, callback=None):
     import pyproximal
 
+    squared_norm = max(weight**2 + 0.5, 8.5)  # the two norms are reached at opposite ends of the spectrum
     gradient = pylops.Gradient(case.shape, kind="forward", dtype=np.float32)
     sets = [pyproximal.EuclideanBall(scale * case.sinogram.ravel(), scale * radius), pyproximal.L21(ndim=2)]
     image = pyproximal.optimization.primaldual.PrimalDual(
@@ -77,8 +92,7 @@ def _primal_dual(case, operator, scale, radius, tau, weight, callback=None):
         pylops.VStack([np.float32(scale) * operator, gradient], forceflat=True),
         np.zeros(operator.shape[1], np.float32),
         tau,
-        0.99
-        / (tau * max(weight**2 + 0.5, 8.5)),  # the two norms are reached at opposite ends of the spectrum
+        0.99 / (tau * squared_norm),
         niter=ITERATIONS,
         callback=callback and (lambda x: callback(x.reshape(case.shape))),
     )
@@ -86,11 +100,11 @@ def _primal_dual(case, operator, scale, radius, tau, weight, callback=None):
 
 
 def svmbir_runs(case):
-    """At its defaults, and at the best sharpness. Its system matrix is cached before the clock starts."""
+    """At its defaults, and with its best prior and sharpness. Its system matrix is built off the clock."""
     import svmbir
 
     geometry, (rows, columns) = case.geometry, case.shape
-    with tempfile.TemporaryDirectory() as cache:
+    with tempfile.TemporaryDirectory() as folder:
 
         def recon(**options):
             return svmbir.recon(
@@ -101,16 +115,21 @@ def svmbir_runs(case):
                 roi_radius=float(np.hypot(rows, columns)) / 2,
                 center_offset=geometry.center - (geometry.bins - 1) / 2,
                 num_threads=thread_count(),
-                svmbir_lib_path=cache,
+                svmbir_lib_path=folder,
                 verbose=0,
                 **options,
             )[0]
 
         recon(max_iterations=1)
         default = timed(recon)
-        settings = product([-2, -1, 0, 1], [{}, {"p": 1.0, "T": 0.1}])
-        tuned = [
-            timed(lambda s=sharpness, o=options: recon(sharpness=s, **o)) for sharpness, options in settings
-        ]
+
+        @cache
+        def run(prior, halves):
+            return timed(lambda: recon(sharpness=halves / 2, **SVMBIR_PRIORS[prior]))
+
+        tuned, halves = [], 4
+        for prior in range(len(SVMBIR_PRIORS)):
+            (halves,) = climb(case, lambda at, prior=prior: run(prior, at)[0], (halves,), [range(-8, 17)])
+            tuned.append(run(prior, halves))
     for name, (image, seconds) in ("default", default), ("tuned", case.best(tuned, lambda run: run[0])):
         yield Trace(f"svmbir, {name}", [seconds], [case.score(image)])
