@@ -143,7 +143,10 @@ def fuse(
     ]
     images = [image for stack in stacks for image in stack]
     result = task(images, factor, model=model, psf=_blur(psf, gaussian), **job.task_options())
-    like = replace(pictures[0], values=images[0], alpha=None)
+    alpha = pictures[0].alpha
+    like = replace(
+        pictures[0], values=images[0], alpha=alpha if alpha is None or alpha.ndim == 2 else alpha[0]
+    )
 
     def draw() -> Any:
         from imsplit.plot.figure import Panel, figure, window

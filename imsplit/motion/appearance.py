@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, signal
 
 from imsplit.motion.images import smoothed, standardised
 
@@ -93,15 +93,18 @@ def extra_blur(first: np.ndarray, second: np.ndarray, noise_ratio: float) -> flo
     return float(-2 * np.polyfit(squares[usable], np.log(ratio + 1e-30), 1, w=weights)[0])
 
 
-def edge_spread(image: np.ndarray, scale: float) -> float:
-    """The variance, in units of ``scale``, of a Gaussian that makes a step as soft as the steepest edges.
+def spectral_fall(image: np.ndarray, scale: float) -> float:
+    """How fast power falls across the Nyquist frequency of pixels ``scale`` times as large.
 
-    Under a further Gaussian, such an edge's squared slope falls with the sum of the two variances.
+    It is the logarithm of a ratio, and 0 for a sharp step, whose power goes with the inverse square.
     """
-    widths, rim = np.array([0.35, 0.85]), min(math.ceil(2 * scale), min(image.shape) // 4)
-    slopes = (ndimage.gaussian_gradient_magnitude(image, scale * width) for width in widths)
-    steep, gentle = (float(np.percentile(one[rim:-rim, rim:-rim], 99)) ** 2 for one in slopes)
-    return float(widths**2 @ [-steep, gentle] / (steep - gentle)) if steep > gentle else math.inf
+    taper = np.outer(*(signal.windows.tukey(side, 0.3) for side in image.shape))
+    power = np.abs(fft.rfft2(ndimage.laplace(image.astype(float)) * taper)) ** 2
+    down, right = fft.fftfreq(image.shape[0])[:, None], fft.rfftfreq(image.shape[1])
+    laplacian, frequency = np.sin(np.pi * down) ** 2 + np.sin(np.pi * right) ** 2, np.hypot(down, right)
+    bands = [np.abs(2 * scale * frequency - middle) < 1 / 8 for middle in (7 / 8, 11 / 8)]
+    below, above = (np.mean(power[band] * (frequency[band] / laplacian[band]) ** 2) for band in bands)
+    return math.log(below / above) if min(below, above) > 0 else 0.0
 
 
 def changed(first: np.ndarray, second: np.ndarray, noise: float, *, exact: bool) -> np.ndarray:

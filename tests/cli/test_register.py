@@ -57,6 +57,12 @@ def test_fuse_takes_files_and_stacks():
     assert psnr(np.load("out.npy"), truth) > 32
 
 
+def test_fuse_keeps_the_first_frames_transparency():
+    io.imsave("c.png", np.dstack([io.imread("a.png"), np.full((80, 80), 200, np.uint8)]))
+    run("fuse c.png b.png -o out.png")
+    assert np.array_equal(io.imread("out.png")[..., 3], np.full((160, 160), 200))
+
+
 @pytest.mark.parametrize(
     "line",
     [

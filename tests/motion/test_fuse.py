@@ -29,6 +29,20 @@ def test_frames_beat_bicubic_and_give_their_motions(case, least):
     assert max(miss(found, true, coarse[0].shape) for found, true in pairs) < 0.05
 
 
+@pytest.mark.parametrize("name", ["grass", "coffee"])
+def test_texture_is_not_taken_for_noise_nor_a_soft_scene_for_a_blur(name):
+    coarse, _, truth = frames(photograph(name), 120, count=8, factor=2, noise=0.005)
+    result = im.fuse(coarse)
+    assert result.settings["noise"] == pytest.approx(0.005, rel=0.3) and result.settings["gaussian"] < 0.3
+    assert gain(result.x, coarse[0], truth) > 6
+
+
+def test_frames_too_few_to_measure_their_noise_by_each_other():
+    coarse, _, truth = frames(photograph("moon"), 96, count=3, factor=3, noise=0.03)
+    result = im.fuse(coarse, 3)
+    assert result.settings["noise"] == pytest.approx(0.03, rel=0.2) and gain(result.x, coarse[0], truth) > 4
+
+
 def test_a_known_lens_is_undone():
     coarse, _, truth = frames(photograph("camera"), 96, count=6, factor=2, blur=1.0, noise=0.005)
     assert gain(im.fuse(coarse, psf=1.0).x, coarse[0], truth) > 4
@@ -72,6 +86,7 @@ def test_bad_input_names_a_remedy(burst):
         ([coarse[0], coarse[1][1:]], {}),
         (coarse, {"factor": 1.5}),
         (coarse, {"model": "flow"}),
+        (coarse, {"psf": 30.0}),
     ]:
         with pytest.raises(ValueError, match="; "):
             im.fuse(images, **options)

@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Iterable
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,17 +10,17 @@ from numpy.typing import ArrayLike
 from imsplit.driver import Callback
 from imsplit.methods.model import Method
 from imsplit.motion.align import Aligner
-from imsplit.motion.appearance import edge_spread
+from imsplit.motion.appearance import spectral_fall
 from imsplit.motion.transforms import MODELS
-from imsplit.operators.blur import full_kernel, gaussian_kernel
+from imsplit.operators.blur import full_kernel, gaussian_kernel, spreads
 from imsplit.result import Result
 from imsplit.tasks.registration.alternation import flagged
 from imsplit.tasks.registration.fusion import Fusion
 from imsplit.tasks.registration.views import View, checked_factor, checked_view
 from imsplit.tasks.solver import TaskSolver, after, with_settings
 
-# In a frame's pixels: the spread of edges that is a scene's own, and the widest blur to undo unasked.
-_OWN_SPREAD, _WIDEST_LENS = 0.075, 0.35
+_WIDEST_LENS = 0.35  # the widest blur to undo unasked, in a frame's pixels
+_FALLS = 1.1, 2.0  # of the spectrum: what a scene may have by itself, and what shows the widest blur
 _UNSEARCHED = 4.0  # the significance that is enough when only one motion was tried
 
 
@@ -54,7 +53,7 @@ def fuse(
         The motion of each frame against the first.
     psf : array_like or float, optional
         The blur of the lens as for `Blur`, in the result's pixels. By default a Gaussian as wide as
-        the sharpest edges suggest; 0 is none.
+        the finest detail suggests; 0 is none.
     noise : float, optional
         The noise's standard deviation in the frames' units; estimated by default.
     tv_radius, method, accelerate, max_iterations, callback, progress
@@ -77,23 +76,24 @@ def fuse(
         raise ValueError(f"there is no model {model!r} for frames; choose one of {', '.join(MODELS)}")
     solver = TaskSolver(method, accelerate, max_iterations, callback, progress, tv_radius)
     views = _checked_frames(frames, noise)
-    lens = None if psf is None else full_kernel(psf, views[0].shape, None)
     by = checked_factor(factor)
+    lens = None if psf is None else _checked_lens(psf, views[0], by)
     starts = {0: np.eye(3)}
     for index, view in enumerate(views[1:], 1):
         if (matrix := _motion(views[0], view, model)) is not None:
             starts[index] = matrix
-    fusion_with = partial(Fusion, [views[index] for index in starts], list(starts.values()), model, by)
-    chosen, calls = {}, 0
-    if lens is None:
-        fusion = fusion_with(gaussian_kernel(0))
-        sketch = fusion.run(TaskSolver(max_iterations=20, progress=progress), fusion.scene.start())
-        if sketch.status == "interrupted":
-            return sketch
-        chosen, calls = {"gaussian": _lens_width(sketch.x, by)}, sketch.operator_calls
-        lens = gaussian_kernel(chosen["gaussian"])
-    fusion = fusion_with(lens)
-    result = after(calls, fusion.run(solver, fusion.scene.start()))
+    matched = [views[index] for index in starts]
+    # A sketch shows the lens's blur, and gives motions that are exact enough to measure the noise by.
+    rough = Fusion(matched, list(starts.values()), model, by, gaussian_kernel(0))
+    sketch = rough.run(
+        TaskSolver(max_iterations=2 * rough.round_length, progress=progress), rough.scene.start()
+    )
+    if sketch.status == "interrupted":
+        return sketch
+    chosen = {"gaussian": _lens_width(sketch.x, by)} if lens is None else {}
+    lens = gaussian_kernel(chosen["gaussian"]) if lens is None else lens
+    fusion = Fusion(matched, rough.motions(), model, by, lens)
+    result = after(sketch.operator_calls, fusion.run(solver, fusion.scene.start()))
     result = with_settings(result, noise=fusion.noise, radius=fusion.ball.radius, factor=by, **chosen)
     found = dict(zip(starts, fusion.motions(), strict=True))
     left_out = [index for index in range(len(views)) if index not in found]
@@ -122,15 +122,27 @@ def _lens_width(fused: np.ndarray, factor: int) -> float:
     """On the low side: undoing too much blur does far more harm than undoing too little."""
     if factor == 1:
         return 0.0
-    spread = edge_spread(np.atleast_3d(fused)[..., :3].mean(axis=-1), factor)
-    return factor * min(math.sqrt(0.8 * max(spread - _OWN_SPREAD, 0)), _WIDEST_LENS)
+    fall = spectral_fall(np.atleast_3d(fused)[..., :3].mean(axis=-1), factor)
+    return factor * _WIDEST_LENS * math.sqrt(np.interp(fall, _FALLS, (0, 1)))
+
+
+def _checked_lens(psf: ArrayLike, frame: View, factor: int) -> np.ndarray:
+    lens = full_kernel(psf, frame.shape, None)
+    rows, columns = (factor * side for side in frame.shape)
+    if max(spreads(lens)) > max(rows, columns) / 8:
+        raise ValueError(
+            f"the blur leaves next to nothing of {rows} x {columns} pixels; give a narrower one, in pixels"
+        )
+    return lens
 
 
 def _checked_frames(frames: Iterable[ArrayLike], noise: float | None) -> list[View]:
     arrays = [np.asanyarray(frame) for frame in frames] if np.iterable(frames) else []
     shapes = {array.shape for array in arrays}
     if len(shapes) > 1:
-        raise ValueError(f"the frames have shapes {min(shapes)} and {max(shapes)}; crop them to one")
+        raise ValueError(
+            f"the frames have shapes {min(shapes)} and {max(shapes)}; give all one size and colours"
+        )
     if len(arrays) < 2 or arrays[0].ndim < 2 or arrays[0].shape[1] <= 4:
         raise ValueError("there is only one image, or none; give two frames or more, or upscale the one")
     return [checked_view(array, f"frame {index}", noise=noise) for index, array in enumerate(arrays)]

@@ -5,7 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pylops import Diagonal
 from scipy import signal
+from scipy.sparse.linalg import lsqr
 
 from imsplit.methods.auto import Auto
 from imsplit.motion.appearance import changed, fit_tone
@@ -25,7 +27,9 @@ from imsplit.tasks.restoration.smoothness import PicturePrior, Texture, prior_we
 
 _SCENE_COPIES, _FRAME_COPIES = 36, 20  # held at once while solving
 _MODEL_ERROR = 0.03  # of interpolation and motion, over the picture's typical slope
-_FITTED = 0.5  # the share of the scene's pixels that are free to follow the noise
+_FIT_STEPS = 12  # of least squares, to tell detail from noise
+_LEAST_SPARE = 0.04  # of white noise's length that those steps must leave, for the frames to measure it
+_LIGHTER = 0.75  # the noise to remove, over what one frame would call for: more of the detail is known
 _STEP = 0.5  # of `auto`, over the geometric mean of the prior's weight and the slope
 
 
@@ -57,13 +61,13 @@ class Fusion(Alternation):
         ]
         seen = [frame.seen for frame in self.frames]
         self.inside = np.array([self._inside(back) for back in self.backs])
-        known = np.stack([one.known for one in seen], axis=1) & self.inside
-        self.count, self.noise = int(known.sum()), float(np.median([one.noise for one in seen]))
+        values = np.stack([one.planes for one in seen], axis=1)
+        self.known = np.stack([one.known for one in seen], axis=1) & self.inside
+        measured = self._disagreement(values) if seen[0].estimated and len(seen) > 1 else None
+        self.noise = seen[0].removable if measured is None else measured
         texture = Texture.of(seen[0].planes, self.noise)
         self.slope, self.prior = texture.slope, texture.prior(1.5, self.noise, self.scene.scene_shape)
-        self.ball = WeighedBall(
-            np.stack([one.planes for one in seen], axis=1), self._weight(self.noise), known
-        )
+        self.ball = WeighedBall(values, self._weight(), self.known)
         self.tuned = Auto(
             _inner_steps=4,
             _rebalance_from=0,
@@ -71,9 +75,7 @@ class Fusion(Alternation):
         )
 
     def pose(self, *priors: Any) -> SplitFeasibility:
-        grids = [mapped_grid(self.to_blurred @ back, self.shape) for back in self.backs]
-        sample = Interpolation(np.stack(grids, axis=1), self.scene.scene_shape, wanted=self.inside)
-        return SplitFeasibility([(sample @ self.blur, self.ball), *priors])
+        return SplitFeasibility([(self._sampling() @ self.blur, self.ball), *priors])
 
     def refine(self, result: Result) -> float:
         """Align each frame with the scene, which unlike another frame has no aliasing to mislead."""
@@ -84,11 +86,6 @@ class Fusion(Alternation):
             for frame, back in zip(self.frames, self.backs, strict=True)
         ]
         before, self.backs = self.backs, [np.linalg.inv(found[0]) @ back for back in found]  # the first stays
-        # Aliasing looks like noise in one frame, so with frames to spare their misfit is the better measure.
-        spare = 1 - _FITTED * self.scene.factor**2 / self._depth
-        if self.frames[0].seen.estimated and spare > 0.3:
-            self.noise = self.ball.radius / math.sqrt(self.count * spare)
-            self.ball.weight = self._weight(self.noise)
         points = overlap_points(np.eye(3), self.shape, self.shape)
         moves = [distance(old, new, points) for old, new in zip(before, self.backs, strict=True)]
         return self.scene.factor * float(np.mean(moves))
@@ -103,11 +100,32 @@ class Fusion(Alternation):
     @property
     def _depth(self) -> float:
         """The mean number of frames that see a point."""
-        return self.count / self.frames[0].seen.planes.size
+        return np.count_nonzero(self.known) / self.frames[0].seen.planes.size
 
-    def _weight(self, noise: float) -> float:
+    def _sampling(self) -> Interpolation:
+        grids = [mapped_grid(self.to_blurred @ back, self.shape) for back in self.backs]
+        return Interpolation(np.stack(grids, axis=1), self.scene.scene_shape, wanted=self.inside)
+
+    def _disagreement(self, values: np.ndarray) -> float | None:
+        """The noise, from what no scene explains; None if the frames are so few that some scene explains all.
+
+        In one frame by itself, texture and aliasing pass for noise.
+        """
+        A = Diagonal(self.known.astype(np.float32), dtype=np.float32) @ self._sampling()
+
+        def left_of(data: np.ndarray) -> float:
+            self.calls += 2 * _FIT_STEPS + 1
+            return float(lsqr(A, (data * self.known).ravel(), atol=0, btol=0, iter_lim=_FIT_STEPS)[3])
+
+        of_white = left_of(np.random.default_rng(0).standard_normal(values.shape, np.float32))
+        if of_white < _LEAST_SPARE * math.sqrt(np.count_nonzero(self.known)):
+            return None
+        self.calls += 1
+        return left_of(values - A @ self.scene.start()) / of_white
+
+    def _weight(self) -> float:
         """The prior's, as for one frame with the noise of their mean."""
-        level = math.hypot(noise, _MODEL_ERROR * self.slope) / math.sqrt(self._depth)
+        level = math.hypot(_LIGHTER * self.noise, _MODEL_ERROR * self.slope) / math.sqrt(self._depth)
         passed = min(float(np.linalg.norm(self.blur.psf)), 1 / self.scene.factor)
         return self._depth * prior_weight(level, self.slope, passed, self.prior, self.scene.scene_shape)
 
