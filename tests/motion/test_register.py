@@ -149,6 +149,13 @@ def test_texture_that_both_views_show_is_not_taken_for_noise():
     assert max(result.settings["noise"]) < 0.01 and psnr(result.x, views.sharp[0]) > 46
 
 
+def test_even_a_defocused_view_shows_that_texture_is_not_noise():
+    views = pair(photograph("grass"), 160, rotation=10, blur=(0, 2), noise=0.005)
+    result = im.register(views.fixed, views.moving)
+    assert result.settings["noise"][0] < 0.015
+    assert psnr(result.x, views.sharp[0]) > psnr(im.denoise(views.fixed).x, views.sharp[0]) + 3
+
+
 def test_an_image_against_itself(camera):
     result = im.register(camera[100:164, 200:264], camera[100:164, 200:264], "affine")
     assert result.status == "converged" and result.matrix == pytest.approx(np.eye(3), abs=1e-3)
@@ -182,6 +189,7 @@ def test_limits_and_callbacks_span_the_rounds(noisy):
     assert im.register(noisy.fixed, noisy.moving, max_iterations=3).iterations == 3
     result = im.register(noisy.fixed, noisy.moving, callback=lambda now: now.iterations == 12)
     assert (result.status, result.iterations) == ("interrupted", 12)
+    assert "after 12 iterations" in result.message
 
 
 @pytest.mark.parametrize(

@@ -101,9 +101,11 @@ def joined(runs: Sequence[Result], spent: int = 0) -> Result:
             history.setdefault(name, []).append(values + before.get(name, 0))
         before["operator_calls"] += run.operator_calls
         before["seconds"] += max(run.history.get("seconds", ()), default=0)
+    last, iterations = runs[-1], sum(run.iterations for run in runs)
     return replace(
-        runs[-1],
-        iterations=sum(run.iterations for run in runs),
+        last,
+        message=last.message.replace(f" {last.iterations} iterations", f" {iterations} iterations"),
+        iterations=iterations,
         operator_calls=int(before["operator_calls"]),
         history={name: np.concatenate(parts) for name, parts in history.items()},
     )

@@ -20,6 +20,7 @@ T = TypeVar("T")
 
 _LEAST_OVERLAP = 16  # pixels
 _KEPT = 0.5  # the least share of the noise's variance that survives warping and clipping
+_LOW_BAND, _LEAST_BAND_OVERLAP = 1.5, 2000  # a Gaussian, and the pixels that measure noise behind it
 _LEAST_ZOOM = 1.1  # from which one view counts as the finer
 _LEAST_DEFOCUS, _MOST_DEFOCUS = 0.55, 8.0  # in pixels; interpolation alone softens by nearly the first
 
@@ -30,8 +31,6 @@ class Likeness:
     ``matrix`` leads from the first's frame to the second's. The moving view is brought to the fixed one's
     exposure by ``tones``; if neither has a known blur, the softer gets the difference in focus as its own.
     """
-
-    noise_share = 1.0  # of the estimated noise, if the views agree too well for all of it to be noise
 
     def __init__(self, fixed: View, moving: View, matrix: np.ndarray, model: str) -> None:
         points = overlap_points(matrix, fixed.shape, moving.shape)
@@ -59,6 +58,8 @@ class Likeness:
         planes = self._match_exposure(focused)
         self._align(planes, model)
         self._compare(planes, unblurred=unblurred and coarse.factor == fine.factor == 1)
+        if coarse.camera is fine.camera is None:
+            self._bound_noise(planes)
 
     def ordered(self, pair: Sequence[T]) -> tuple[T, T]:
         """From (fixed, moving) to (coarse, fine), or back."""
@@ -80,20 +81,37 @@ class Likeness:
         return planes[0] + 0 * moved, moved + 0 * planes[0]
 
     def _compare(self, planes: list[np.ndarray], *, unblurred: bool) -> None:
-        """Find what ``changed`` between the views, and the ``mismatch`` of the rest beyond their noise."""
+        """Find what ``changed`` between the views, and the ``mismatch`` of the rest beyond their noise.
+
+        ``noise_shares`` are the parts of each view's estimated noise that are not texture.
+        """
         first, second = self._pair([one.mean(axis=0) for one in planes])
         noise = math.hypot(*(view.seen.noise for view in self.views)) / math.sqrt(len(planes[0]))
         seen = np.isfinite(first)
         misfit = float(np.mean((first - second)[seen] ** 2)) if seen.any() else 0.0
+        share = 1.0
         if unblurred and misfit < _KEPT * noise**2 and all(view.seen.estimated for view in self.views):
             # Fine texture looks like noise in one view, but two views agree on it.
-            self.noise_share = share = math.sqrt(misfit / _KEPT) / noise
-            coarse, fine = (replace(v, seen=replace(v.seen, noise=share * v.seen.noise)) for v in self.views)
-            self.views, noise = (coarse, fine), share * noise
+            share = math.sqrt(misfit / _KEPT) / noise
+        self.noise_shares = [min(share, _removable_share(view)) for view in self.views]
+        noise *= share
         self.changed = changed(first, second, noise, exact=all(view.camera is None for view in self.views))
         same = seen & ~self.changed
         misfit = float(np.mean((first - second)[same] ** 2)) if same.any() else 0.0
         self.mismatch = math.sqrt(max(misfit - noise**2, 0))
+
+    def _bound_noise(self, planes: list[np.ndarray]) -> None:
+        """Neither view has more noise than they differ by at the low frequencies, which both show."""
+        pairs = (self._pair(channel) for channel in zip(*planes, strict=True))
+        gaps = np.array([smoothed(first - second, _LOW_BAND) for first, second in pairs])[:, ~self.changed]
+        if np.count_nonzero(np.isfinite(gaps[0])) < _LEAST_BAND_OVERLAP:
+            return
+        for side, (view, pixel) in enumerate(zip(self.views, (1, self.zoom), strict=True)):
+            if view.seen.estimated and view.seen.noise:
+                # A Gaussian leaves 1 / (4 pi sigma^2) of white noise's variance.
+                area = 4 * math.pi * ((_LOW_BAND * pixel) ** 2 + self._softened[side] ** 2)
+                most = math.sqrt(area * np.nanmean(gaps**2))
+                self.noise_shares[side] = min(self.noise_shares[side], most / view.seen.noise)
 
     def _match_focus(self, planes: list[np.ndarray]) -> list[np.ndarray]:
         coarse, fine = self.views
@@ -109,7 +127,7 @@ class Likeness:
         softer = guard**2 - self.zoom**2 * extra_blur(first, gain * second, ratio)
         softer = float(np.clip(softer, *(np.array([-1, 1]) * (_MOST_DEFOCUS * self.zoom) ** 2)))
         widths = [math.sqrt(max(-softer, 0)) / self.zoom, math.sqrt(max(softer, 0))]
-        self.defocus = 0.0
+        self.defocus, self._softened = 0.0, widths
 
         # Large pixels, and the linear interpolation that enlarged them, explain some of it.
         own = [(view.factor**2 - 1) / 4 for view in self.views]
@@ -133,6 +151,11 @@ class Likeness:
         (fixed, moving), (still, moved) = self.ordered(self.views), self.ordered(planes)
         self.views = self.ordered((fixed, moving.toned(self.tones)))
         return list(self.ordered((still, each(self.tones, moved))))
+
+
+def _removable_share(view: View) -> float:
+    """Of the estimated noise, as in restoration. Behind a blur, what passes for noise is mostly noise."""
+    return view.seen.removable / view.seen.noise if view.psf is None and view.seen.noise else 1.0
 
 
 def _blurred(planes: np.ndarray, psf: np.ndarray | None, linear: np.ndarray) -> np.ndarray:

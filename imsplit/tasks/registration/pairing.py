@@ -34,10 +34,12 @@ class Pairing(Alternation):
 
     def __init__(self, likeness: Likeness, model: str) -> None:
         self.likeness, self.model, self.matrix, self.views = likeness, model, likeness.matrix, likeness.views
-        sharper = max(self.views[::-1], key=lambda view: view.passed).seen
-        texture = Texture.of(sharper.planes, sharper.noise)
-        slope, self.prior = texture.slope, texture.prior(1.5, sharper.noise, sharper.planes.shape)
-        noises = np.hypot([view.seen.noise for view in self.views], _WARP_ERROR * slope)
+        noises = np.multiply([view.seen.noise for view in self.views], likeness.noise_shares)
+        sharper = int(self.views[1].passed >= self.views[0].passed)
+        planes, level = self.views[sharper].seen.planes, float(noises[sharper])
+        texture = Texture.of(planes, level)
+        slope, self.prior = texture.slope, texture.prior(1.5, level, planes.shape)
+        noises = np.hypot(noises, _WARP_ERROR * slope)
         # A blur is never known exactly, so the views' mismatch is laid at its door.
         noises = np.hypot(noises, [likeness.mismatch * (view.camera is not None) for view in self.views])
         alone = [

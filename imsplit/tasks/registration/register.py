@@ -168,9 +168,9 @@ def _restored(
     frames = nearest(pairing.motion(), model, overlap_points(matrix, views[0].shape, views[1].shape))
     radii = [ball.radius for ball in likeness.ordered(pairing.balls)]
     chosen = {"focus": likeness.ordered(likeness.focus), "changed": float(likeness.changed.mean())}
-    result = with_settings(
-        result, noise=[likeness.noise_share * view.seen.noise for view in views], radius=radii, **chosen
-    )
+    shares = likeness.ordered(likeness.noise_shares)
+    noises = [share * view.seen.noise for share, view in zip(shares, views, strict=True)]
+    result = with_settings(result, noise=noises, radius=radii, **chosen)
     return result, np.linalg.inv(views[1].to_frame) @ frames @ views[0].to_frame
 
 
