@@ -32,6 +32,21 @@ def test_a_wave_on_a_large_turn():
     assert np.median(np.hypot(*(np.indices(fixed.shape) + result.flow - [127 - columns, rows]))) < 0.3
 
 
+@pytest.mark.parametrize("kind", ["wave", "disc"])
+def test_a_lone_object_in_a_noisy_sky(kind):
+    scene, random = photograph("rocket"), np.random.default_rng(1)
+    y, x = np.indices((200, 200)) - 100
+    flow = np.stack([4 * np.sin(x / 20), 4 * np.cos(y / 25)])
+    if kind == "disc":
+        flow = np.where(np.hypot(x, y) < 50, [[[4]], [[-6]]], [[[-2]], [[3]]])
+    places = np.stack([y + 213, x + 320])
+    views = (
+        ndimage.map_coordinates(scene, at) + random.normal(0, 0.01, x.shape) for at in (places + flow, places)
+    )
+    result = im.register(*views, "flow")
+    assert result.related and np.hypot(*(result.flow - flow)).mean() < 4
+
+
 def test_a_plain_shift_with_a_hole_converges():
     views, hole = pair(photograph("camera"), 96, shift=(3, 2), noise=0.02), np.pad(np.ones((30, 30)), 33)
     result = im.register(views.fixed, views.moving, "flow", missing=(hole, None))

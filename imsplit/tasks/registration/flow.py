@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from imsplit.methods.auto import Auto
-from imsplit.motion.align import Aligner
+from imsplit.motion.align import Aligner, Match
 from imsplit.motion.evidence import Evidence, evidence
 from imsplit.motion.images import resized, sampled, smoothed, standardised
 from imsplit.motion.transforms import mapped, overlap_points, zoom_of
@@ -23,7 +23,9 @@ _PRICE = 0.5  # the variation that one equation may add to have its residual sho
 _STEP, _TOLERANCE, _ITERATIONS = 0.7, 1e-2, 200
 # A flow may be all but zero, so changes are judged against a pixel, and a slight gradient, at least.
 _PEDESTAL, _SLIGHT = 1.0, 0.02
-_UNAIDED = Evidence(14.0, 0.5)  # a flow can fit more by chance than a matrix can
+# A flow fits more by chance than a matrix: the least significance, and its least product with the agreement.
+_UNAIDED, _UNAIDED_PRODUCT = 14.0, 7.0
+_CLEARLY = 1.2  # the significance of an affine start over a shift's
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +52,7 @@ def dense_flow(aligner: Aligner, solver: TaskSolver) -> tuple[Result, np.ndarray
 
     What is solved for is the departure from the best affine motion, so a turn or zoom costs no variation.
     """
-    match = aligner.find("affine", effort="least")
+    match = _start(aligner)
     matrix = match.matrix if match.evidence.related else np.eye(3)
     levels = _levels(aligner.fixed[0], aligner.moving[0], matrix)
     shape, calls = aligner.fixed.shape, 0
@@ -87,9 +89,19 @@ def dense_flow(aligner: Aligner, solver: TaskSolver) -> tuple[Result, np.ndarray
     if not found.related:
         moved = sampled(aligner.moving[0], there)
         found = evidence(aligner.fixed[0] + 0 * moved, moved + 0 * aligner.fixed[0])
-        if found.significance < _UNAIDED.significance or found.agreement < _UNAIDED.agreement:
+        if found.significance < _UNAIDED or found.significance * found.agreement < _UNAIDED_PRODUCT:
             return result, None, found
     return result, there - np.indices(shape), found
+
+
+def _start(aligner: Aligner) -> Match:
+    """The best affine motion, unless a shift does as well: a shear that fits one object ruins blank areas."""
+    match = aligner.find("affine", effort="least")
+    if match.evidence.beyond_doubt or not match.evidence.related:
+        return match
+    plain = aligner.descend(match.matrix, "translation")
+    enough = _CLEARLY * plain.evidence.significance > match.evidence.significance
+    return Match(plain.matrix, match.evidence) if enough else match
 
 
 def _levels(fixed: np.ndarray, moving: np.ndarray, matrix: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
