@@ -100,6 +100,9 @@ def _reconstruct_pair(job: Job, scans: list[Scan], request: Request, options: di
         rays.append(measured_rays(sinogram, plan.geometry, weights))
     first, second = plans
     result = reconstruct_pair(rays[0], rays[1], first.shape, first.pixel_size, solver, noise=request.noise)
+    if result.settings["related"]:
+        angle, (down, right) = result.settings["rotation"], result.settings["shift"]
+        job.say(f"turned by {angle:.2f} degrees, then shifted by {down:.2f} rows and {right:.2f} columns")
 
     def write(draft: Path) -> None:
         write_image(draft, result.x, **_scale(scans[0], first, options))

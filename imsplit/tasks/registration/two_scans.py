@@ -99,7 +99,14 @@ class _Scans(Alternation):
     def pose(self, *priors: Any) -> SplitEquality:
         # Interpolation softens, so it is x that is warped: x stays sharp, and gains over 1 dB by it.
         A = Warp(np.linalg.inv(self.matrix), self.grid, order=3, dtype=self.radons[0].dtype)
-        C, Q = ([Box(0), (self.radons[side], self.balls[side]), *priors[side : side + 1]] for side in (0, 1))
+        C, Q = (
+            [
+                Box(0, name=f"{letter}.non-negative"),
+                (self.radons[side], self.balls[side]),
+                *priors[side : side + 1],
+            ]
+            for side, letter in enumerate("xy")
+        )
         return SplitEquality(A, overlap_of(A), C, Q)
 
     def refine(self, result: Result) -> float:
