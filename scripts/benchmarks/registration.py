@@ -1,7 +1,7 @@
 """Registration, flow, fusion and two CT scans, beside scikit-image's methods."""
 
-import tomllib
 from collections.abc import Iterable
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -10,12 +10,12 @@ from skimage import color, data, feature, img_as_float, io, measure, registratio
 
 import imsplit as im
 from benchmarks import registration_cases as cases
-from benchmarks.harness import DATA, ROOT, Options, Row, timed
+from benchmarks.harness import DATA, Options, Row, definitions, timed
 from benchmarks.registration_cases import miss, photograph, psnr
 from imsplit.tasks.registration.two_scans import reconstruct_pair
 from imsplit.tasks.solver import TaskSolver
 
-SETUP = tomllib.loads((ROOT / "datasets" / "registration.toml").read_text())
+SETUP = definitions("registration")
 KINDS = {
     "translation": transform.EuclideanTransform,
     "rigid": transform.EuclideanTransform,
@@ -90,7 +90,7 @@ def pairs(quick: bool) -> Iterable[Row]:
             gains = [psnr(one[shared], views.sharp[0][shared]) for one in (ours.x, *alone)]
             scores.append([*errors, gains[0], max(gains[1:])])
         error, sift, phase, restored, single = np.mean(scores, axis=0)
-        title = f"noisy, blurred pairs, {name}"
+        title = f"noisy pairs with a known blur, {name}"
         yield Row(title, "motion error, px", error, "SIFT + RANSAC", sift)
         if model == "translation":
             yield Row(title, "motion error, px", error, "phase correlation", phase)
@@ -111,10 +111,15 @@ def flow(quick: bool) -> Iterable[Row]:
     def error(field: np.ndarray) -> float:
         return float(np.hypot(field[0], field[1] + disparity)[np.isfinite(disparity)].mean())
 
-    for peer in (registration.optical_flow_tvl1, registration.optical_flow_ilk):
-        theirs, peer_seconds = timed(lambda peer=peer: peer(*greys))
-        yield Row("stereo motorcycle", "end-point error, px", error(ours), peer.__name__, error(theirs))
-        yield Row("stereo motorcycle", "time, s", seconds, peer.__name__, peer_seconds)
+    peers = {
+        "optical_flow_tvl1": registration.optical_flow_tvl1,
+        "optical_flow_tvl1, tuned": partial(registration.optical_flow_tvl1, **SETUP["flow"]["tuned_tvl1"]),
+        "optical_flow_ilk": registration.optical_flow_ilk,
+    }
+    for name, peer in peers.items():
+        theirs, peer_seconds = timed(partial(peer, *greys))
+        yield Row("stereo motorcycle", "end-point error, px", error(ours), name, error(theirs))
+        yield Row("stereo motorcycle", "time, s", seconds, name, peer_seconds)
 
 
 def fusion(options: Options) -> Iterable[Row]:
@@ -131,10 +136,14 @@ def fusion(options: Options) -> Iterable[Row]:
         ours, bicubic = np.mean(scores, axis=0)
         title = "{count} frames fused by {factor}, unknown blur {blur}".format(**case)
         yield Row(title, "PSNR, dB", ours, "bicubic", bicubic, True)
+        ours, bicubic = min(scores, key=lambda pair: pair[0] - pair[1])
+        yield Row(title, "PSNR where the gain is least, dB", ours, "bicubic", bicubic, True)
     if not options.quick and (path := DATA / "mdsp-sr" / "text.npy").is_file():
         frames = np.load(path).astype(float)
-        pictures = transform.rescale(frames[0], 4, order=3), im.fuse(frames, 4).x
-        imsave(options.output / "fused_text.png", np.hstack(pictures), cmap="gray")
+        # The first frame is shaken, so bicubic interpolation gets the sharpest.
+        sharpest = max(frames, key=lambda frame: np.square(np.gradient(frame)).sum())
+        both = np.hstack([transform.rescale(sharpest, 4, order=3), im.fuse(frames, 4).x])
+        imsave(options.output / "fused_text.png", both, cmap="gray", vmin=frames.min(), vmax=frames.max())
 
 
 def two_scans(quick: bool) -> Iterable[Row]:
