@@ -43,6 +43,13 @@ def test_frames_too_few_to_measure_their_noise_by_each_other():
     assert result.settings["noise"] == pytest.approx(0.03, rel=0.2) and gain(result.x, coarse[0], truth) > 4
 
 
+def test_frames_of_point_samples_are_not_sharpened():
+    scene = photograph("astronaut")[100:, 150:]
+    coarse = [scene[1 + i : 121 + i : 3, 1 + j : 121 + j : 3] for i in range(3) for j in range(3)]
+    result = im.fuse(coarse, 3)
+    assert not result.settings["pixel_area"] and gain(result.x, coarse[0], scene[:120, :120]) > 5
+
+
 def test_a_known_lens_is_undone():
     coarse, _, truth = frames(photograph("camera"), 96, count=6, factor=2, blur=1.0, noise=0.005)
     assert gain(im.fuse(coarse, psf=1.0).x, coarse[0], truth) > 4

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from imsplit.driver import Callback
 from imsplit.methods.model import Method
 from imsplit.motion.align import Aligner
-from imsplit.motion.appearance import spectral_fall
+from imsplit.motion.appearance import spectral_falls
 from imsplit.motion.transforms import MODELS
 from imsplit.operators.blur import full_kernel, gaussian_kernel, spreads
 from imsplit.result import Result
@@ -20,7 +20,7 @@ from imsplit.tasks.registration.views import View, checked_factor, checked_view
 from imsplit.tasks.solver import TaskSolver, after, with_settings
 
 _WIDEST_LENS = 0.35  # the widest blur to undo unasked, in a frame's pixels
-_FALLS = 1.1, 2.0  # of the spectrum: what a scene may have by itself, and what shows the widest blur
+_FALLS = 1.1, 1.9  # of the spectrum: what a scene may have by itself, and what shows the widest blur
 _UNSEARCHED = 4.0  # the significance that is enough when only one motion was tried
 
 
@@ -90,9 +90,11 @@ def fuse(
     )
     if sketch.status == "interrupted":
         return sketch
-    chosen = {"gaussian": _lens_width(sketch.x, by)} if lens is None else {}
-    lens = gaussian_kernel(chosen["gaussian"]) if lens is None else lens
-    fusion = Fusion(matched, rough.motions(), model, by, lens)
+    chosen, area = {}, True
+    if lens is None:
+        width, area = _optics(sketch.x, by)
+        chosen, lens = {"gaussian": width, "pixel_area": area}, gaussian_kernel(width)
+    fusion = Fusion(matched, rough.motions(), model, by, lens, area=area)
     result = after(sketch.operator_calls, fusion.run(solver, fusion.scene.start()))
     result = with_settings(result, noise=fusion.noise, radius=fusion.ball.radius, factor=by, **chosen)
     found = dict(zip(starts, fusion.motions(), strict=True))
@@ -118,12 +120,16 @@ def _motion(first: View, other: View, model: str) -> np.ndarray | None:
     return aligner.finish(match.matrix, model)
 
 
-def _lens_width(fused: np.ndarray, factor: int) -> float:
-    """On the low side: undoing too much blur does far more harm than undoing too little."""
+def _optics(fused: np.ndarray, factor: int) -> tuple[float, bool]:
+    """The lens's blur, and whether pixels are means over their area, from a fusion that assumed only that.
+
+    Both err toward less blur: undoing too much does far more harm than undoing too little.
+    """
     if factor == 1:
-        return 0.0
-    fall = spectral_fall(np.atleast_3d(fused)[..., :3].mean(axis=-1), factor)
-    return factor * _WIDEST_LENS * math.sqrt(np.interp(fall, _FALLS, (0, 1)))
+        return 0.0, True
+    near, far = spectral_falls(np.atleast_3d(fused)[..., :3].mean(axis=-1), factor)
+    width = factor * _WIDEST_LENS * math.sqrt(np.interp(near, _FALLS, (0, 1)))
+    return width, far >= 0  # a spectrum rises only if an area was undone that the pixels never had
 
 
 def _checked_lens(psf: ArrayLike, frame: View, factor: int) -> np.ndarray:

@@ -36,23 +36,32 @@ _STEP = 0.5  # of `auto`, over the geometric mean of the prior's weight and the 
 class Fusion(Alternation):
     """Each frame samples the scene, blurred by the lens and by a pixel's area, where its motion says.
 
-    ``matrices`` lead from the first frame to each. ``lens`` is in the scene's pixels.
+    ``matrices`` lead from the first frame to each. ``lens`` is in the scene's pixels. Without ``area``,
+    the frames' pixels are points.
     """
 
     prior: PicturePrior
     tol, rounds, round_length = 3e-3, 5, 15
 
     def __init__(
-        self, frames: list[View], matrices: list[np.ndarray], model: str, factor: int, lens: np.ndarray
+        self,
+        frames: list[View],
+        matrices: list[np.ndarray],
+        model: str,
+        factor: int,
+        lens: np.ndarray,
+        *,
+        area: bool = True,
     ) -> None:
         self.model, self.shape, self.backs = model, frames[0].shape, list(map(np.linalg.inv, matrices))
         size = (_SCENE_COPIES * factor**2 + _FRAME_COPIES * len(frames)) * frames[0].seen.planes.size
         require_memory(4 * size, f"fusing {len(frames)} frames by {factor}", "crop them or lower the factor")
-        kernel = signal.convolve2d(lens, np.ones((factor, factor)))
+        side = factor if area else 1
+        kernel = signal.convolve2d(lens, np.ones((side, side)))
         # The scene has a margin for the blur and for what the other frames see past the first.
         self.scene = replace(frames[0], psf=np.ones(np.add(kernel.shape, 2 * factor)), factor=factor)
         self.blur = Blur(kernel, self.scene.scene_shape, border="mirror", channel_axis=0)
-        off_centre = np.array(lens.shape) // 2 + (factor - 1) / 2 - np.array(kernel.shape) // 2
+        off_centre = np.array(lens.shape) // 2 + (side - 1) / 2 - np.array(kernel.shape) // 2
         self.to_blurred = shift(*off_centre[::-1]) @ self.scene.to_scene @ self.scene.to_frame
 
         self.frames = [
