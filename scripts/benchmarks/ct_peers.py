@@ -12,7 +12,7 @@ from benchmarks.harness import Trace, timed
 from imsplit.operators.jit import thread_count
 
 ITERATIONS = 100
-SVMBIR_PRIORS = [{}, {"p": 1.0, "T": 0.1}, {"p": 1.0, "T": 0.01}]  # ever nearer to total variation
+SVMBIR_PRIORS = [{}, {"p": 1.0, "T": 0.1}]  # its own, and one near total variation; a smaller T gains nothing
 
 
 def climb(case, image, start, limits):
@@ -27,7 +27,7 @@ def climb(case, image, start, limits):
 
 
 def scikit_image(case):
-    """Filtered back-projection with the best of its filters."""
+    """Filtered back-projection with the best of its filters, clipped or cut to a disc where that helps."""
     size, geometry = case.shape[0], case.geometry
     # Its axis is at bin `bins // 2` and pixel `size // 2`, so each view is moved to suit.
     radians, off = np.deg2rad(geometry.angles), size // 2 - (size - 1) / 2
@@ -37,9 +37,12 @@ def scikit_image(case):
         [np.interp(bins + by, bins, view) for by, view in zip(shifts, case.sinogram, strict=True)]
     )
     runs = [
-        timed(lambda name=name: iradon(views.T, geometry.angles, size, name, circle=False).clip(0))
+        timed(lambda name=name: iradon(views.T, geometry.angles, size, name, circle=False))
         for name in ("ramp", "cosine", "hann")
     ]
+    disc = np.hypot(*(np.indices(case.shape) - (size - 1) / 2)) <= size / 2
+    runs += [(image * disc, seconds) for image, seconds in runs]
+    runs += [(image.clip(0), seconds) for image, seconds in runs]
     image, seconds = case.best(runs, lambda run: run[0])
     return Trace("scikit-image FBP, best filter", [seconds], [case.score(image)])
 
