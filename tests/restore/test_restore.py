@@ -9,7 +9,7 @@ from PIL import Image
 from scipy import ndimage
 from skimage import data
 from skimage.restoration import denoise_tv_chambolle, inpaint_biharmonic
-from skimage.transform import downscale_local_mean, resize
+from skimage.transform import downscale_local_mean, resize, rotate
 
 import imsplit as im
 from benchmarks import restoration
@@ -172,6 +172,14 @@ def test_clean_and_gaussian_pictures_raise_no_false_alarm(name):
     image = getattr(data, name)()[:300, :300].astype(float)
     for y in image, noisy(image, 0.05 * image.max()):
         assert im.denoise(y, max_iterations=0).settings["noise_model"] == "gaussian"
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_drawing_with_nothing_but_rounding_errors_is_left_alone():
+    drawing = rotate(im.datasets.phantom(128), 7, order=5)
+    result = im.denoise(drawing)
+    assert result.settings["noise_model"] == "gaussian"
+    assert psnr(result.x, drawing) > 50
 
 
 def test_the_noise_estimate_ignores_saturated_and_missing_areas():

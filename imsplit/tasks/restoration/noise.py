@@ -80,7 +80,7 @@ def variance_line(planes: np.ndarray) -> tuple[float, float, bool]:
         return 0.0, 0.0, False
     bands = np.array_split(np.argsort(blocks.mean(axis=(1, 2))), _BANDS)
     means, variances = np.transpose([_calm(blocks[band], 2 * _CALM_SHARE) for band in bands])
-    if variances.min() <= 0 or np.ptp(means) == 0:
+    if variances.min() <= 1e-9 * variances.max() or np.ptp(means) == 0:  # some part has no noise at all
         return 0.0, 0.0, False
     centre, spread = means.mean(), np.ptp(means)
     slope, middle = np.polyfit((means - centre) / spread, variances, 1, w=1 / variances)
