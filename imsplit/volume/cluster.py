@@ -8,7 +8,7 @@ import logging
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from itertools import islice
 from typing import Any
 
@@ -34,36 +34,53 @@ def connect(address: str) -> Iterator[Any]:
     try:
         yield client
     finally:
-        client.close()
+        with suppress(OSError):  # a lost scheduler must not hide how the run ended
+            client.close()
 
 
 def run_on(client: Any, function: Callable[..., Any], jobs: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
     """``function(*job)`` for each job, as they finish. Only as many are drawn as keep the workers busy."""
-    from distributed import KilledWorker, wait
+    from distributed import wait
 
     jobs, running = iter(jobs), set[Any]()
-    try:
-        while True:
+    while True:
+        with _asking_scheduler():
             workers = len(client.nthreads())
-            for job in islice(jobs, max(workers + 1 - len(running), 0)):
-                with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", "Sending large graph")
-                    running.add(client.submit(function, *job, pure=False))
-            if not running:
-                return
+        for job in islice(jobs, max(workers + 1 - len(running), 0)):
+            with _asking_scheduler(), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                running.add(client.submit(function, *job, pure=False))
+        if not running:
+            return
+        with _asking_scheduler():
             try:
                 done, running = wait(running, _POLL_SECONDS, return_when="FIRST_COMPLETED")
             except TimeoutError:
                 if not workers:
                     warnings.warn("waiting for a worker; start one with 'dask worker ADDRESS'", stacklevel=2)
                 continue
-            for future in sorted(done, key=lambda future: future.status != "finished"):
-                yield future.result()
+        yield from map(_outcome, sorted(done, key=lambda future: future.status != "finished"))
+
+
+def _outcome(future: Any) -> Any:
+    """A job's result, or the error that the job itself raised."""
+    from distributed import KilledWorker
+
+    try:
+        with nullcontext() if future.status == "error" else _asking_scheduler():
+            return future.result()
     except KilledWorker as error:
         raise MemoryError(
             "one slab killed several workers in turn; give them more memory, and add --resume"
         ) from error
-    except (CancelledError, OSError, RuntimeError) as error:
-        if client.status == "running" and not isinstance(error, CancelledError):
-            raise
+
+
+@contextmanager
+def _asking_scheduler() -> Iterator[None]:
+    """The client's own status can't tell: a call may fail before the client has noticed the loss."""
+    from distributed.client import ClosedClientError
+
+    try:
+        yield
+    except (CancelledError, ClosedClientError, OSError, RuntimeError) as error:
         raise ConnectionError("the Dask scheduler is gone; start it again and add --resume") from error

@@ -1,4 +1,5 @@
 import socket
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -43,3 +44,20 @@ def test_an_absent_scheduler_is_bad_input(barrel, monkeypatch, capsys):
         assert barrel.run("out.npy", "--scheduler", f"tcp://127.0.0.1:{reserved.getsockname()[1]}") == 2
     assert "no Dask scheduler answers" in capsys.readouterr().err
     assert [path.name for path in barrel.folder.iterdir()] == ["scan.npy"]
+
+
+def test_a_lost_scheduler_is_named_before_the_client_notices():
+    def closed():
+        raise distributed.comm.CommClosedError("Stream is closed")
+
+    with pytest.raises(ConnectionError, match="scheduler is gone"):
+        next(cluster.run_on(SimpleNamespace(status="running", nthreads=closed), abs, [(1,)]))
+
+
+def test_errors_of_a_job_and_of_its_input_stay_what_they_are(tmp_path):
+    absent = tmp_path / "absent"
+    options = {"processes": False, "n_workers": 1, "dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(**options) as client:
+        for jobs in [(absent,)], ((absent.read_text(),) for _ in range(1)):
+            with pytest.raises(FileNotFoundError):
+                next(cluster.run_on(client, open, jobs))
