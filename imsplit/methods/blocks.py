@@ -127,7 +127,6 @@ class BallBlock(Block):
         self.weights = weights.reshape((1,) * (product.ndim - weights.ndim) + weights.shape).astype(float)
         sizes = zip(self.weights.shape, product.shape, strict=True)
         self.level_axes = tuple(axis for axis, (own, full) in enumerate(sizes) if own < full)
-        self.working_weights = self.weights.astype(product.real.dtype)
 
     def lift(self, product: np.ndarray) -> np.ndarray:
         product = product if self.roots is None else self.roots * product
@@ -154,7 +153,7 @@ class BallBlock(Block):
         return dot(self._energies(dual), 1 / self.weights)
 
     def weighted(self, lifted: np.ndarray) -> np.ndarray:
-        return self.working_weights * lifted
+        return np.multiply(lifted, self.weights, dtype=lifted.dtype)
 
     def ascend(self, dual: np.ndarray | None, values: list[np.ndarray], step: float) -> np.ndarray:
         return self._ascend(dual, values, step, self.ball._pull)
