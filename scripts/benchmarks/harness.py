@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 ROOT = Path(__file__).parents[2]
@@ -83,6 +84,10 @@ def plot_traces(traces: list[Trace], title: str, measure: str, path: Path):
 
 def definitions(name: str) -> dict:
     return tomllib.loads((ROOT / "datasets" / f"{name}.toml").read_text(encoding="utf-8"))
+
+
+def psnr(image, truth):
+    return float(-10 * np.log10(np.mean((image - truth) ** 2, dtype=float)))
 
 
 def timed(function: Callable, repeats: int = 1):

@@ -1,6 +1,5 @@
 """`imsplit ct --single-material` on measured discs seen over 90, 60 and 30 degrees."""
 
-import tomllib
 from collections.abc import Iterable
 from itertools import product
 from tempfile import TemporaryDirectory
@@ -9,11 +8,11 @@ import numpy as np
 from matplotlib.image import imsave
 from skimage.filters import threshold_otsu
 
-from benchmarks.harness import DATA, ROOT, Options, Row, timed
+from benchmarks.harness import DATA, Options, Row, definitions, timed
 from imsplit.cli.main import main
 from imsplit.io.images import read_image
 
-SETUP = tomllib.loads((ROOT / "datasets" / "helsinki.toml").read_text())
+SETUP = definitions("helsinki")
 FOLDER = DATA / "htc2022"
 
 

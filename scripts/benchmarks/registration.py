@@ -10,8 +10,8 @@ from skimage import color, data, feature, img_as_float, io, measure, registratio
 
 import imsplit as im
 from benchmarks import registration_cases as cases
-from benchmarks.harness import DATA, Options, Row, definitions, timed
-from benchmarks.registration_cases import miss, photograph, psnr
+from benchmarks.harness import DATA, Options, Row, definitions, psnr, timed
+from benchmarks.registration_cases import miss, photograph
 from imsplit.tasks.registration.two_scans import reconstruct_pair
 from imsplit.tasks.solver import TaskSolver
 

@@ -79,7 +79,3 @@ def miss(found: np.ndarray, true: np.ndarray, fixed_shape, moving_shape=None) ->
     there, guess = (transform.matrix_transform(points, np.asarray(matrix)) for matrix in (true, found))
     inside = np.all((there >= 0) & (there <= np.subtract((moving_shape or fixed_shape)[1::-1], 1)), axis=1)
     return float(np.linalg.norm(there - guess, axis=1)[inside].mean())
-
-
-def psnr(image: np.ndarray, truth: np.ndarray) -> float:
-    return float(-10 * np.log10(np.mean((image - truth) ** 2)))

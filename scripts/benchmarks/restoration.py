@@ -11,11 +11,7 @@ from scipy import ndimage, optimize
 from skimage import color, data, img_as_float32, restoration, transform
 
 import imsplit as im
-from benchmarks.harness import DATA, Options, Row, definitions, timed
-
-
-def psnr(image, truth):
-    return float(-10 * np.log10(np.mean((image - truth) ** 2, dtype=float)))
+from benchmarks.harness import DATA, Options, Row, definitions, psnr, timed
 
 
 def photograph(name):

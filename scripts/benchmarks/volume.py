@@ -4,16 +4,15 @@ import json
 import subprocess
 import sys
 import tempfile
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 import imsplit as im
-from benchmarks.harness import ROOT, Options, Row
+from benchmarks.harness import Options, Row, definitions
 
-CASES = tomllib.loads((ROOT / "datasets" / "volume.toml").read_text())
+CASES = definitions("volume")
 # A child's peak starts from its parent's size, so the command gets a small parent, which reports that peak.
 _METER = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from skimage import data, io
 
-from benchmarks.registration_cases import frames, miss, pair, photograph, psnr
+from benchmarks.harness import psnr
+from benchmarks.registration_cases import frames, miss, pair, photograph
 from imsplit.cli.main import main
 
 

@@ -3,7 +3,8 @@ import pytest
 from skimage import data, transform
 
 import imsplit as im
-from benchmarks.registration_cases import frames, miss, photograph, psnr
+from benchmarks.harness import psnr
+from benchmarks.registration_cases import frames, miss, photograph
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -4,7 +4,8 @@ from scipy import ndimage
 from skimage import data, io, transform
 
 import imsplit as im
-from benchmarks.registration_cases import miss, motion, pair, photograph, psnr, view
+from benchmarks.harness import psnr
+from benchmarks.registration_cases import miss, motion, pair, photograph, view
 
 pytestmark = pytest.mark.filterwarnings("error")
 

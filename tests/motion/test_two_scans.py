@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import imsplit as im
-from benchmarks.registration_cases import miss, motion, photograph, psnr, scans
+from benchmarks.harness import psnr
+from benchmarks.registration_cases import miss, motion, photograph, scans
 from imsplit.tasks.ct.rays import measured_rays
 from imsplit.tasks.registration import two_scans
 from imsplit.tasks.registration.two_scans import reconstruct_pair

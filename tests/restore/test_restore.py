@@ -13,13 +13,13 @@ from skimage.transform import downscale_local_mean, resize, rotate
 
 import imsplit as im
 from benchmarks import restoration
+from benchmarks.harness import psnr
 from imsplit.methods.catalogue import METHODS
 from imsplit.tasks.restoration.noise import noise_level
 
 CAMERA = data.camera()[80:208, 180:308] / 255
 COLOUR = data.astronaut()[60:156, 170:266] / 255
 SMALL = CAMERA[40:72, 40:80]
-psnr = restoration.psnr
 
 
 def noisy(image, level):
